@@ -1,0 +1,17 @@
+"""Errors that reach the user as one message and an exit status."""
+
+
+class PeconetError(Exception):
+    """Its text names the cause and the fix, so it is shown without a traceback."""
+
+    exit_status = 3
+
+
+class BadInputError(PeconetError):
+    """Something that the user gave cannot be used."""
+
+    exit_status = 2
+
+
+class EmulatorError(PeconetError):
+    """The emulator, a node or the broker failed."""

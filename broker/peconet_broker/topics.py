@@ -1,0 +1,41 @@
+"""Every MQTT topic that peconet uses."""
+
+import re
+
+from peconet_broker.errors import BadInputError
+
+_LEVEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+
+def checked_level(text: str, what: str) -> str:
+    """Return users' text if it is safe as one topic level, metric label or CSV cell."""
+    if not _LEVEL.fullmatch(text):
+        raise BadInputError(
+            f"{what} {text!r} must be 1 to 64 letters, digits, '-', '_' or '.', "
+            "and start with a letter or digit"
+        )
+    return text
+
+
+def frames(run: str, subregion: int, kind: str = "+") -> str:
+    return f"peconet/{run}/region/{subregion}/{kind}"
+
+
+def orders(run: str, subregion: int) -> str:
+    return f"peconet/{run}/orders/{subregion}"
+
+
+def replies(run: str) -> str:
+    return f"peconet/{run}/replies"
+
+
+def hellos(pool: str) -> str:
+    return f"peconet/pool/{pool}/hello"
+
+
+def everyone(pool: str) -> str:
+    return f"peconet/pool/{pool}/all"
+
+
+def node(pool: str, token: str) -> str:
+    return f"peconet/pool/{pool}/node/{token}"
