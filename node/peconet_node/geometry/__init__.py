@@ -1,0 +1,1 @@
+"""The field, its subregions, and arcs of sensing discs."""

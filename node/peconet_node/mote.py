@@ -1,0 +1,176 @@
+"""What a protocol is written against.
+
+A protocol is a coroutine with no I/O and no event loop. Each `await` on its mote hands a request
+to whoever drives it (see `sensor.py`), and all of its time is virtual.
+"""
+
+import math
+import types
+from collections.abc import Callable, Generator, Hashable, Iterable
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from peconet_broker import wire
+from peconet_broker.topics import checked_level
+from peconet_broker.wire import Frame
+from peconet_node.chance import chance
+from peconet_node.steps import Assignment, Mode, Reach, Send, Work
+from peconet_node.world import PJ_PER_J, US_PER_S, Section
+
+T = TypeVar("T")
+P = TypeVar("P", bound=Section)
+
+
+class Wait(NamedTuple):
+    mode: Mode
+    until_us: int | None
+    wake_on: tuple[str, ...] = ()
+
+
+class Job(NamedTuple):
+    function: Callable[..., Any]
+    arguments: tuple[Hashable, ...]
+    counted_s: float | Callable[[Any], float]
+
+
+class Mote:
+    """One sensor's hardware: position, battery gauge, radio, timer and processor."""
+
+    def __init__(self, assignment: Assignment, crosses_borders: bool) -> None:
+        site = assignment.site
+        self.id = site.id
+        self.x_m, self.y_m = site.x_m, site.y_m
+        self.subregion = site.subregion
+        self.sensing_range_m = site.sensing_range_m
+        self.deployed_neighbours = assignment.neighbours
+        self.world = assignment.world
+        self.period = 0
+        self._run = assignment.run
+        self._crosses_borders = crosses_borders
+        self._kinds: set[str] = set()
+        # The driver sets and empties these around each step.
+        self._now_us = 0
+        self._energy_pj = 0
+        self._inbox: list[Frame] = []
+        self._outbox: list[tuple[int, str, bytes]] = []
+        self._actions: list[Send | Work] = []
+        self._notes: list[tuple[str, float]] = []
+        self._leads = False
+
+    @property
+    def now_s(self) -> float:
+        """Virtual seconds since the period began."""
+        return self._now_us / US_PER_S
+
+    @property
+    def energy_j(self) -> float:
+        """The battery's charge when the last wait ended."""
+        return self._energy_pj / PJ_PER_J
+
+    def random(self, *keys: int | str) -> float:
+        """A number in [0, 1) fixed by the seed, this sensor, this period and the keys."""
+        return chance(self.world.seed, "mote", self.id, self.period, *keys)
+
+    def send(
+        self,
+        kind: str,
+        body: object,
+        *,
+        bits: int,
+        reach: Reach = "subregion",
+        to: Iterable[int] | None = None,
+    ) -> None:
+        """Send a frame to the subregion, or one radio hop; with `to`, only those sensors hear it.
+
+        `bits` is what sender and hearers pay for. `body` is anything that msgpack can hold.
+        """
+        if kind not in self._kinds:
+            self._kinds.add(checked_level(kind, "the frame kind"))
+        if reach != "subregion" and not (reach == "radio" and self._crosses_borders):
+            raise ValueError('reach is "subregion", or "radio" with crosses_borders = True')
+        if not isinstance(bits, int) or bits < 1:
+            raise ValueError(f"bits must be a whole number of 1 or more, not {bits!r}")
+        payload = wire.pack(Frame(self._run, self.period, self.id, kind, body))
+        if len(payload) > wire.MAX_MESSAGE_BYTES:
+            raise ValueError(f"a frame holds at most {wire.MAX_MESSAGE_BYTES} bytes of msgpack")
+        frame = wire.frame_id(payload)
+        self._outbox.append((frame, kind, payload))
+        addressees = None if to is None else tuple(sorted({int(other) for other in to}))
+        self._actions.append(Send(frame, kind, bits, reach, addressees))
+
+    @types.coroutine
+    def listen(
+        self, until_s: float, *, wake_on: Iterable[str] = ()
+    ) -> Generator[Wait, None, list[Frame]]:
+        """Listen until that time of the period, or until a frame of one of those kinds comes.
+
+        Returns the frames heard since the last `listen`, in order of arrival.
+        """
+        kinds = (wake_on,) if isinstance(wake_on, str) else tuple(wake_on)
+        if not (kinds and any(frame.kind in kinds for frame in self._inbox)):
+            yield Wait("listen", _microseconds(until_s), kinds)
+        heard, self._inbox = self._inbox, []
+        return heard
+
+    @types.coroutine
+    def sense(self, until_s: float = math.inf) -> Generator[Wait, None, None]:
+        """Sense with the radio off. A wait that reaches the period's end never returns."""
+        yield Wait("sense", _microseconds(until_s))
+
+    @types.coroutine
+    def sleep(self, until_s: float = math.inf) -> Generator[Wait, None, None]:
+        """Sleep with the radio off. A sensor that sleeps at all covers nothing in that period."""
+        yield Wait("sleep", _microseconds(until_s))
+
+    @types.coroutine
+    def compute(
+        self,
+        function: Callable[..., T],
+        *arguments: Hashable,
+        counted_s: float | Callable[[T], float],
+    ) -> Generator[Job, T, T]:
+        """Call a pure function, and pay for it in virtual time and energy. The radio stays on.
+
+        `counted_s` is the host CPU time that `clock.cpu = "counted"` charges: a number, or a
+        function of the result. Results are remembered and shared, so never change one.
+        """
+        return (yield Job(function, arguments, counted_s))
+
+    def lead(self) -> None:
+        """Show this sensor as a leader of this period."""
+        self._leads = True
+
+    def note(self, name: str, value: float = 1.0) -> None:
+        """Record something for the run's findings."""
+        if not math.isfinite(value):
+            raise ValueError(f"the value of note {name!r} must be a finite number")
+        self._notes.append((checked_level(name, "the note"), float(value)))
+
+
+def _microseconds(time_s: float) -> int | None:
+    # Rounded up (past float noise), so that `now_s >= time_s` holds when the wait ends.
+    if time_s > 1e9:
+        return None
+    time_us = round(time_s * US_PER_S)
+    return time_us + 1 if time_us / US_PER_S < time_s else time_us
+
+
+class Protocol(Generic[P]):
+    """One sensor's behaviour. What it keeps on `self` lasts from period to period."""
+
+    name: ClassVar[str]
+    Params: ClassVar[type[Section]] = Section
+    """The keys that it takes in the scenario's [protocol] table."""
+    crosses_borders: ClassVar[bool] = False
+    """Whether it sends with `reach="radio"`, and so must hear other subregions."""
+    unequal_ranges: ClassVar[bool] = False
+    """Whether it is right for sensors whose sensing ranges differ."""
+    kinds: ClassVar[tuple[str, ...]] = ()
+    """The frame kinds that it sends, so that a fault naming another can be refused."""
+
+    def __init__(self, mote: Mote, params: P) -> None:
+        self.mote = mote
+        self.params = params
+
+    async def run_period(self) -> None:
+        """Live through one period. A sensor that returns sleeps for the rest of it."""
+        raise NotImplementedError("a protocol must define `async def run_period(self)`")

@@ -1,0 +1,1 @@
+"""A sensor as an operating-system process that talks MQTT."""

@@ -1,0 +1,1 @@
+"""The covering program that PeCO and DiLCO share, and two ways to solve it."""

@@ -1,0 +1,66 @@
+"""The covering program.
+
+    minimise   Σ_i (under_i M_i + over_i V_i)
+    such that  Σ_{k in i} X_k + M_i ≥ level   and   Σ_{k in i} X_k − V_i ≤ level
+
+Sets of sensors are bit masks. A row i is a perimeter interval in PeCO and a point in DiLCO.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    members: int
+    under: float
+    over: float
+
+
+@dataclass(frozen=True, eq=False)  # Compared by identity, which makes it a cheap key to remember.
+class Program:
+    rows: tuple[Row, ...]
+    level: int
+    built_from: int  # Rows before merging: the measure of the work that went into it.
+
+    @staticmethod
+    def of(rows: Iterable[tuple[int, float, float]], level: int, live: int = -1) -> "Program":
+        """Keep only the live members of each row, and merge rows that are then the same."""
+        merged: dict[int, tuple[float, float]] = {}
+        count = 0
+        for members, under, over in rows:
+            count += 1
+            same = merged.get(members & live)
+            merged[members & live] = (under + same[0], over + same[1]) if same else (under, over)
+        return Program(tuple(Row(mask, *merged[mask]) for mask in sorted(merged)), level, count)
+
+    def cost(self, chosen: int) -> float:
+        total = 0.0
+        for members, under, over in self.rows:
+            excess = (members & chosen).bit_count() - self.level
+            total += over * excess if excess > 0 else -under * excess
+        return total
+
+
+class Cover(NamedTuple):
+    chosen: int
+    gap: float  # How far above the optimum it may be, as a share of its cost; 0 if not known.
+    counted_s: float  # Host CPU time, as a fixed function of the work done.
+
+
+def members_of(mask: int) -> Iterator[int]:
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+def keep_one_on(program: Program, live: int, chosen: int) -> int:
+    """Where switching everything off is no better than leaving one sensor on, leave one on.
+
+    The cost is supermodular, so if any non-empty set ties with the empty one, a single sensor does.
+    """
+    if chosen or not live:
+        return chosen
+    best = min(members_of(live), key=lambda k: program.cost(1 << k))
+    return 1 << best if program.cost(1 << best) <= program.cost(0) + 1e-9 else 0

@@ -1,0 +1,61 @@
+"""What passes between the clock and a sensor: a grant one way, a report the other.
+
+Times are microseconds from the start of the period.
+"""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from peconet_node.world import Site, World
+
+Mode = Literal["listen", "sense", "sleep"]
+Reach = Literal["subregion", "radio"]
+
+
+class Assignment(Struct, frozen=True, tag="assign"):
+    """Makes an anonymous node one sensor of a run."""
+
+    run: str
+    world: World
+    site: Site
+    neighbours: int  # Sensors of its subregion within radio range, as deployed.
+
+
+class Grant(Struct, gc=False, array_like=True):
+    """Leave to take one step."""
+
+    period: int
+    time_us: int
+    opens_period: bool
+    energy_pj: int
+    frames: list[int]  # Ids of the frames heard since the last step, in order of arrival.
+    slowdown: float
+    replayed_ns: list[int] | None  # In a replay, what this step's computations cost the first time.
+
+
+class Send(Struct, gc=False, tag="send", array_like=True):
+    """A frame's header. The frame itself goes from sensor to sensor."""
+
+    frame: int
+    kind: str
+    bits: int
+    reach: Reach
+    to: tuple[int, ...] | None
+
+
+class Work(Struct, gc=False, tag="work", array_like=True):
+    job: str
+    host_ns: int  # Real CPU time, whatever `clock.cpu` charges for it.
+    virtual_us: int
+
+
+class Report(Struct, gc=False, array_like=True):
+    """What the sensor does, in order, and how it then waits."""
+
+    actions: list[Send | Work]
+    mode: Mode
+    until_us: int | None
+    wake_on: tuple[str, ...]
+    leads: bool
+    notes: list[tuple[str, float]]
