@@ -1,0 +1,51 @@
+"""The `peconet` command. Each subcommand is a module here, with a function `command`."""
+
+import importlib
+import os
+import signal
+import sys
+
+from peconet_broker import VERSION
+from peconet_broker.errors import PeconetError
+
+_COMMANDS = (
+    *("run", "inject", "check", "replay", "report", "chaos"),
+    *("sweep", "reproduce", "bound", "layout", "node"),
+)
+_INTERRUPTED = 130
+_ABOUT = """Emulate a wireless sensor network, with one real process for each sensor.
+
+Example: peconet run --nodes 100 --out runs/first
+"""
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Before anything imports NumPy.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _dispatch(sys.argv[1:])
+    except PeconetError as error:
+        print(f"peconet: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+
+
+def _dispatch(arguments: list[str]) -> None:
+    if arguments == ["--version"]:
+        print(f"peconet {VERSION}")
+        return
+    import typer
+
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback(help=_ABOUT)(lambda: None)
+    # Only the command asked for is imported: a node's container must not pay for matplotlib.
+    for name in [name for name in _COMMANDS if [name] == arguments[:1]] or _COMMANDS:
+        app.command(name)(importlib.import_module(f"peconet.cli.{name}").command)
+    app(arguments, prog_name="peconet")

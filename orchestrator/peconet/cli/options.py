@@ -1,0 +1,48 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from peconet.scenario.files import load_scenario, parse_setting
+from peconet.scenario.schema import Scenario
+
+ScenarioFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[SCENARIO.toml]", help="Without one, the paper's setting."),
+]
+RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
+Nodes = Annotated[int | None, typer.Option(metavar="N", help="How many sensors.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="Fixes the deployment and all chance.")]
+ProtocolChoice = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="peco, dilco, gaf, desk, rota, or FILE.py:CLASS."),
+]
+Layout = Annotated[Path | None, typer.Option(metavar="FILE", help="Read the positions from this.")]
+Periods = Annotated[int | None, typer.Option(metavar="N", help="Run exactly N periods.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key, such as radio.loss=0.1."),
+]
+
+
+def scenario_from(
+    file: Path | None,
+    settings: list[str] | None = None,
+    *,
+    nodes: int | None = None,
+    seed: int | None = None,
+    protocol: str | None = None,
+    layout: Path | None = None,
+    periods: int | None = None,
+) -> Scenario:
+    flags: dict[str, Any] = {
+        "sensors.count": nodes,
+        "seed": seed,
+        "sensors.layout": layout and str(layout),
+        "stop.periods": periods,
+    }
+    overrides = dict(parse_setting(setting) for setting in settings or [])
+    overrides.update({key: value for key, value in flags.items() if value is not None})
+    return load_scenario(file, overrides, protocol)

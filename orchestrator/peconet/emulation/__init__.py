@@ -1,0 +1,1 @@
+"""The physical world: virtual time, batteries, the radio medium and coverage."""

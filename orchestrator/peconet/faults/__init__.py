@@ -1,0 +1,1 @@
+"""Planned and injected faults: whom they hit, and what they do."""

@@ -1,0 +1,108 @@
+"""Turns plain data into a typed table, or says which key is wrong and how to mend it."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from peconet_broker.errors import BadInputError
+
+T = TypeVar("T")
+
+_DEEPEST = 16
+_PLAIN_WORDS = {
+    "`float`": "a number",
+    "`int`": "a whole number",
+    "`str`": "text",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a table",
+    "`float | array`": "a number or [least, greatest]",
+}
+
+
+def validated(data: object, shape: type[T], where: str = "") -> T:
+    """`where` is the dotted key of `data` in the scenario."""
+    _refuse_non_finite(data, where, 0)
+    _refuse_unknown(data, inspect.type_info(shape), where)
+    try:
+        return msgspec.convert(data, shape)
+    except msgspec.ValidationError as error:
+        problem, _, path = str(error).partition(" - at `$")
+        key = re.sub(r"\[(\d+)\]", lambda at: f"[{int(at[1]) + 1}]", path.rstrip("`"))
+        key = (where + key).lstrip(".")
+        problem = problem.replace(" | null", "").replace("Object missing required field", "add")
+        for term, words in _PLAIN_WORDS.items():
+            problem = problem.replace(term, words)
+        problem = problem[0].lower() + problem[1:]
+        raise BadInputError(f"{key}: {problem}" if key else problem) from None
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """The end of a sentence that refuses `word`."""
+    known = list(known)
+    longer = [name for name in known if name.startswith(f"{word}_")]
+    close = longer or difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.6)
+    if close:
+        return f"did you mean {close[0]}?"
+    return f"choose from {', '.join(known)}" if known else "there are none here"
+
+
+def _join(where: str, key: object) -> str:
+    return f"{where}.{key}" if where else str(key)
+
+
+def _refuse_non_finite(data: object, where: str, depth: int) -> None:
+    if depth > _DEEPEST:
+        raise BadInputError(f"{where[:60]} is nested more than {_DEEPEST} deep: flatten it")
+    if isinstance(data, float) and not math.isfinite(data):
+        raise BadInputError(f"{where}: expected a finite number, got {data}")
+    if isinstance(data, dict):
+        for key, value in data.items():
+            _refuse_non_finite(value, _join(where, key), depth + 1)
+    elif isinstance(data, list | tuple):
+        for number, value in enumerate(data, 1):
+            _refuse_non_finite(value, f"{where}[{number}]", depth + 1)
+
+
+def _refuse_unknown(data: Any, shape: inspect.Type, where: str) -> None:
+    """msgspec refuses unknown keys and choices too, but without naming the known ones."""
+    if isinstance(shape, inspect.Metadata):
+        _refuse_unknown(data, shape.type, where)
+    elif isinstance(shape, inspect.UnionType):
+        tagged = {t.tag: t for t in shape.types if isinstance(t, inspect.StructType) and t.tag}
+        if tagged and isinstance(data, dict):
+            if not isinstance(kind := data.get("kind"), str) or kind not in tagged:
+                said = f"unknown kind {kind!r}" if "kind" in data else "it needs a kind"
+                raise BadInputError(f"{where}: {said}; {nearest(str(kind), map(str, tagged))}")
+            _refuse_unknown(data, tagged[kind], where)
+        elif len(real := [t for t in shape.types if not isinstance(t, inspect.NoneType)]) == 1:
+            if data is not None:
+                _refuse_unknown(data, real[0], where)
+    elif isinstance(shape, inspect.LiteralType) and data not in shape.values:
+        choices = ", ".join(map(str, shape.values))
+        raise BadInputError(f"{where}: {data!r} is not a choice; choose from {choices}")
+    elif isinstance(shape, inspect.VarTupleType) and isinstance(data, list | tuple):
+        for number, item in enumerate(data, 1):
+            _refuse_unknown(item, shape.item_type, f"{where}[{number}]")
+    elif isinstance(shape, inspect.DictType) and isinstance(data, dict):
+        for key, value in data.items():
+            _refuse_unknown(value, shape.value_type, _join(where, key))
+    elif isinstance(shape, inspect.StructType) and isinstance(data, dict):
+        fields = {field.encode_name: field.type for field in shape.fields}
+        for key, value in data.items():
+            if key in fields:
+                _refuse_unknown(value, fields[key], _join(where, key))
+            elif key != shape.tag_field:
+                raise BadInputError(f"unknown key {_join(where, key)}: {_hint(str(key), fields)}")
+
+
+def _hint(key: str, fields: dict[str, inspect.Type]) -> str:
+    for table, shape in fields.items():
+        if isinstance(shape, inspect.StructType) and key in [f.name for f in shape.fields]:
+            return f"did you mean {table}.{key}?"
+    return nearest(key, fields)

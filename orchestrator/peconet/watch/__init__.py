@@ -1,0 +1,1 @@
+"""Live views of a run: the terminal and Prometheus."""
