@@ -8,9 +8,11 @@ from peconet.scenario.faults import Fault
 from peconet_node.world import MOST_ENERGY_J, ClockSettings, EnergySettings, Section, about
 
 MOST_PERIODS = 1_000_000
+SHORTEST_M, LONGEST_M = 1e-3, 1e7
 
-Length = Annotated[float, Meta(ge=1e-3, le=1e7)]
-Energy = Annotated[float, Meta(ge=0, le=MOST_ENERGY_J)]
+Length = Annotated[float, Meta(ge=SHORTEST_M, le=LONGEST_M)]
+# Bounds inside this union crash msgspec 0.23's garbage collection, so they are checked by hand.
+Span = float | tuple[float, float]
 Count = Annotated[int, Meta(ge=1)]
 
 
@@ -31,13 +33,21 @@ class FieldSettings(Section, frozen=True, kw_only=True):
 class SensorSettings(Section, frozen=True, kw_only=True):
     count: Annotated[Count | None, about("200, or the layout's.")] = None
     layout: Annotated[str | None, about("A file of positions, relative to the scenario.")] = None
-    energy_j: Annotated[
-        Energy | tuple[Energy, Energy], about("Initial energy, or a range to draw it from.")
-    ] = (500.0, 700.0)
-    sensing_range_m: Annotated[
-        Length | tuple[Length, Length], about("Sensing range, or a range to draw it from.")
-    ] = 5.0
+    energy_j: Annotated[Span, about("Initial energy, or a range to draw it from.")] = (500.0, 700.0)
+    sensing_range_m: Annotated[Span, about("Sensing range, or a range to draw it from.")] = 5.0
     radio_range_m: Annotated[Length, about("The length of one radio hop.")] = 10.0
+
+    def __post_init__(self) -> None:
+        _check_span("energy_j", self.energy_j, 0, MOST_ENERGY_J)
+        _check_span("sensing_range_m", self.sensing_range_m, SHORTEST_M, LONGEST_M)
+
+
+def _check_span(key: str, span: Span, lowest: float, highest: float) -> None:
+    least, greatest = span if isinstance(span, tuple) else (span, span)
+    if not lowest <= least <= greatest <= highest:
+        raise ValueError(
+            f"{key} must be from {lowest:g} to {highest:g}, or such a [least, greatest]"
+        )
 
 
 class RadioSettings(Section, frozen=True, kw_only=True):
