@@ -53,7 +53,7 @@ class _Client(aiomqtt.Client):
                     self._disconnected.set_exception(error)
             messages, arrived[:] = arrived[:], []
             for message in messages:
-                on_message(message.topic, message.payload)
+                on_message(message.topic, bytes(message.payload))
             self.flush()
 
         paho.on_message = lambda _client, _data, message: arrived.append(message)

@@ -4,6 +4,8 @@ import re
 
 from peconet_broker.errors import BadInputError
 
+DEFAULT_POOL = "default"
+
 _LEVEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 
@@ -39,3 +41,8 @@ def everyone(pool: str) -> str:
 
 def node(pool: str, token: str) -> str:
     return f"peconet/pool/{pool}/node/{token}"
+
+
+def echo(run: str) -> str:
+    """The orchestrator talks to itself here, to tell a silent broker from a silent node."""
+    return f"peconet/{run}/echo"

@@ -168,7 +168,7 @@ class _Node:
     def _try_waiting(self) -> None:
         order = self._waiting
         if order is None or self._held.missing(_needed(order)):
-            return
+            return None
         self._waiting = None
         if isinstance(order, m.Hold):
             return self._reply(m.Done())

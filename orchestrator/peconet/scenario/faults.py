@@ -1,7 +1,8 @@
 """The `[[fault]]` tables of a scenario."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, cast
 
+from peconet.scenario.validate import validated
 from peconet_node.world import Section, about
 
 LONGEST_S = 1e12
@@ -184,3 +185,7 @@ Fault = (
     | Jam
     | BrokerRestart
 )
+
+
+def parse_fault(table: object) -> Fault:
+    return validated(table, cast(type[Fault], Fault), "fault")

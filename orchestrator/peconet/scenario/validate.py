@@ -80,9 +80,9 @@ def _refuse_unknown(data: Any, shape: inspect.Type, where: str) -> None:
                 said = f"unknown kind {kind!r}" if "kind" in data else "it needs a kind"
                 raise BadInputError(f"{where}: {said}; {nearest(str(kind), map(str, tagged))}")
             _refuse_unknown(data, tagged[kind], where)
-        elif len(real := [t for t in shape.types if not isinstance(t, inspect.NoneType)]) == 1:
-            if data is not None:
-                _refuse_unknown(data, real[0], where)
+        real = [t for t in shape.types if not isinstance(t, inspect.NoneType)]
+        if len(real) == 1 and data is not None:
+            _refuse_unknown(data, real[0], where)
     elif isinstance(shape, inspect.LiteralType) and data not in shape.values:
         choices = ", ".join(map(str, shape.values))
         raise BadInputError(f"{where}: {data!r} is not a choice; choose from {choices}")

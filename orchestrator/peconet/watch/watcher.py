@@ -29,3 +29,22 @@ class Watcher:
         self, period: Period, measures: Mapping[str, float | None], health: Health, wall_s: float
     ) -> None:
         """`measures` are the metrics and findings so far; `wall_s` leaves out the pacing."""
+
+
+class Watchers(Watcher):
+    def __init__(self, *watchers: Watcher) -> None:
+        self._watchers = watchers
+
+    def joined(self, came: int, wanted: int) -> None:
+        for watcher in self._watchers:
+            watcher.joined(came, wanted)
+
+    def say(self, message: str) -> None:
+        for watcher in self._watchers:
+            watcher.say(message)
+
+    def period_ended(
+        self, period: Period, measures: Mapping[str, float | None], health: Health, wall_s: float
+    ) -> None:
+        for watcher in self._watchers:
+            watcher.period_ended(period, measures, health, wall_s)

@@ -1,0 +1,93 @@
+"""`peconet run`: the main job."""
+
+import secrets
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peconet.cli import hosting as h
+from peconet.cli import options as o
+from peconet.cli.outcome import conclude
+from peconet.deployment.deploy import deploy
+from peconet.engines.engine import Hosting, hosting_for
+from peconet.runs.runner import execute
+from peconet.watch.terminal import Terminal
+from peconet.watch.watcher import Watcher, Watchers
+from peconet_broker.topics import DEFAULT_POOL
+
+
+def command(
+    scenario: o.ScenarioFile = None,
+    nodes: o.Nodes = None,
+    seed: o.Seed = None,
+    protocol: o.ProtocolChoice = None,
+    layout: o.Layout = None,
+    periods: o.Periods = None,
+    settings: o.Settings = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder. By default, one in runs/.")
+    ] = None,
+    engine: h.EngineChoice = "process",
+    broker: h.Broker = None,
+    password_file: h.PasswordFile = None,
+    ca_file: h.CaFile = None,
+    pool: h.Pool = DEFAULT_POOL,
+    join_timeout: Annotated[
+        float, h.seconds_option("How long to wait for nodes.")
+    ] = Hosting.join_timeout_s,
+    broker_timeout: Annotated[
+        float, h.seconds_option("How long the broker may stay away.")
+    ] = Hosting.broker_timeout_s,
+    pace: Annotated[float, h.seconds_option("The least wall time for a period, to watch.")] = 0,
+    metrics_port: Annotated[
+        int | None,
+        typer.Option(metavar="PORT", min=0, max=65535, help="Serve Prometheus metrics here."),
+    ] = None,
+    metrics_host: Annotated[
+        str, typer.Option(metavar="HOST", help="The address on which to serve them.")
+    ] = "127.0.0.1",
+    linger: Annotated[float, h.seconds_option("Go on serving metrics after the run.")] = 0,
+) -> None:
+    """Run a scenario, and write a run folder.
+
+    Example: peconet run --nodes 100 --seed 7 --set radio.loss=0.1 --out runs/lossy
+    """
+    deployment = deploy(
+        o.scenario_from(
+            scenario,
+            settings,
+            nodes=nodes,
+            seed=seed,
+            protocol=protocol,
+            layout=layout,
+            periods=periods,
+        )
+    )
+    hosting = hosting_for(
+        engine,
+        broker,
+        password_file,
+        ca_file,
+        pool=pool,
+        join_timeout_s=join_timeout,
+        broker_timeout_s=broker_timeout,
+    )
+    out = out or Path("runs", f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}")
+    with ExitStack() as serving:
+        with Terminal(deployment) as terminal:
+            watchers: list[Watcher] = [terminal]
+            if metrics_port is not None:
+                from peconet.watch.prometheus import Exporter
+
+                exporter = serving.enter_context(Exporter(deployment, metrics_host, metrics_port))
+                terminal.say(f"metrics at {exporter.url}")
+                watchers.append(exporter)
+            for notice in deployment.notices:
+                terminal.say(notice)
+            execute(deployment, out, hosting, Watchers(*watchers), pace_s=pace)
+        status = conclude(out)
+        time.sleep(linger if metrics_port is not None else 0)
+    raise typer.Exit(status)

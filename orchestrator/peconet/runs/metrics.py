@@ -1,0 +1,70 @@
+"""The paper's metrics, kept up period by period in constant memory."""
+
+from peconet.runs.tables import PeriodRow
+
+LEVELS_PCT = 95, 90, 85, 80, 50
+PARTS = "com", "listen", "compute", "active", "sleep"
+EARLY_PERIODS = 14  # The paper's coverage and active ratios are means of these.
+
+
+class _Level:
+    def __init__(self, pct: int) -> None:
+        self.pct = pct
+        self.lifetime = self.connected_lifetime = self.at_or_above = 0
+        self.spent_j = 0.0  # During the lifetime.
+
+    def add(self, row: PeriodRow, earlier: int, spent_j: float) -> None:
+        if row.coverage_pct >= self.pct:
+            self.at_or_above += 1
+            if self.lifetime == earlier:
+                self.lifetime += 1
+                self.spent_j += spent_j
+            if self.connected_lifetime == earlier and row.connected:
+                self.connected_lifetime += 1
+
+
+class Metrics:
+    def __init__(self, sensors: int) -> None:
+        self._sensors = sensors
+        self._periods = 0
+        self._levels = [_Level(pct) for pct in LEVELS_PCT]
+        self._spent_j = dict.fromkeys((*PARTS, "drained"), 0.0)
+        self._early: list[PeriodRow] = []
+        self._last: PeriodRow | None = None
+        self._least_coverage_pct = 100.0
+
+    def add(self, row: PeriodRow) -> None:
+        for part in self._spent_j:
+            self._spent_j[part] += getattr(row, f"{part}_j")
+        spent_j = sum(getattr(row, f"{part}_j") for part in PARTS)
+        for level in self._levels:
+            level.add(row, self._periods, spent_j)
+        self._periods += 1
+        self._last, self._least_coverage_pct = row, min(self._least_coverage_pct, row.coverage_pct)
+        if len(self._early) < EARLY_PERIODS:
+            self._early.append(row)
+
+    def still_running(self) -> list[int]:
+        """The levels that coverage never fell below, whose lifetimes are only lower bounds."""
+        return [level.pct for level in self._levels if level.lifetime == self._periods]
+
+    def values(self) -> dict[str, float | None]:
+        """None stands for a mean of no periods."""
+        levels, early, last = self._levels, self._early, self._last
+        return {
+            "periods": self._periods,
+            **{f"lifetime_{level.pct}": level.lifetime for level in levels},
+            **{f"connected_lifetime_{level.pct}": level.connected_lifetime for level in levels},
+            **{f"periods_at_{level.pct}": level.at_or_above for level in levels},
+            **{f"energy_per_period_{x.pct}_j": _mean(x.spent_j, x.lifetime) for x in levels},
+            **{f"{part}_j": round(spent_j, 6) for part, spent_j in self._spent_j.items()},
+            "early_coverage_pct": _mean(sum(row.coverage_pct for row in early), len(early)),
+            "early_active_pct": _mean(sum(row.active_pct for row in early), len(early)),
+            "least_coverage_pct": self._least_coverage_pct if last else None,
+            "last_coverage_pct": last.coverage_pct if last else None,
+            "last_alive_pct": _mean(100 * last.alive, self._sensors) if last else None,
+        }
+
+
+def _mean(total: float, count: int) -> float | None:
+    return round(total / count, 6) if count else None

@@ -1,0 +1,65 @@
+"""The files of a run folder, and the rows of its CSV files."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from peconet.emulation.record import Period, State
+from peconet_node.world import PJ_PER_J, US_PER_S
+
+FORMAT = 1
+
+SCENARIO, SUMMARY = "scenario.toml", "summary.json"
+SENSORS, PERIODS, STATES, FAULTS = "sensors.csv", "periods.csv", "states.csv", "faults.csv"
+TRACE, AUDIT, NODES = "trace.jsonl", "audit.jsonl", "nodes.json"
+CSV_FILES = SENSORS, PERIODS, STATES, FAULTS
+
+Status = Literal["running", "finished", "interrupted", "failed"]
+Number = Annotated[float, Meta(ge=0, le=1e18)]  # And so not NaN.
+
+
+class PeriodRow(Struct, frozen=True):
+    """A row of periods.csv. The energies are those spent in the period by all sensors."""
+
+    period: int
+    coverage_pct: Number
+    active_pct: Number
+    alive: int
+    connected: bool
+    com_j: Number
+    listen_j: Number
+    compute_j: Number
+    active_j: Number
+    sleep_j: Number
+    drained_j: Number  # Taken by faults.
+
+
+class StateRow(Struct, frozen=True, gc=False):
+    period: int
+    id: int
+    state: State
+    leader: bool
+    energy_j: Number
+
+
+FAULT_COLUMNS = "period", "time_s", "fault", "source", "kind", "event", "sensors", "frames"
+
+
+def period_row(period: Period) -> PeriodRow:
+    return PeriodRow(
+        period.period,
+        period.coverage_pct,
+        period.active_pct,
+        period.alive,
+        period.connected,
+        *(part_pj / PJ_PER_J for part_pj in period.spent_pj),
+    )
+
+
+def joules(energy_pj: int) -> str:
+    """Every digit, so that the files add up as exactly as the ledger does."""
+    return f"{energy_pj // PJ_PER_J}.{energy_pj % PJ_PER_J:012d}"
+
+
+def seconds(time_us: int) -> str:
+    return f"{time_us // US_PER_S}.{time_us % US_PER_S:06d}"
