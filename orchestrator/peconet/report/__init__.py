@@ -1,0 +1,1 @@
+"""Pages and figures. Nothing here changes a result."""
