@@ -1,5 +1,6 @@
 """The INFO packet with which a sensor introduces itself."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from peconet_node.geometry.field import Disc
@@ -31,10 +32,12 @@ def info_bits(mote: Mote) -> int:
     return _INFO_BITS + (_RANGE_BITS if shortest_m != longest_m else 0)
 
 
-async def exchange_info(mote: Mote, neighbours: int, reach: Reach = "subregion") -> list[Info]:
+async def exchange_info(
+    mote: Mote, neighbours: int, reach: Reach = "subregion", to: Iterable[int] | None = None
+) -> list[Info]:
     """Send INFO and collect the others'. Returns each sensor once, this one first."""
     own = Info(neighbours, mote.energy_j, mote.id, mote.x_m, mote.y_m, mote.sensing_range_m)
-    mote.send(INFO, own, bits=info_bits(mote), reach=reach)
+    mote.send(INFO, own, bits=info_bits(mote), reach=reach, to=to)
     frames = await mote.listen(mote.world.clock.info_s)
     heard = {frame.sender: frame.body for frame in frames if frame.kind == INFO}
     return [own, *[tuple.__new__(Info, body) for body in heard.values()]]
