@@ -1,0 +1,104 @@
+"""A run's report.html. Every run writes one, so it does without matplotlib."""
+
+from pathlib import Path
+
+from peconet.report import sections
+from peconet.report.chart_svg import chart_html
+from peconet.report.charts import coverage_chart, energy_chart
+from peconet.report.facts import Facts, facts_of
+from peconet.report.field import field_html
+from peconet.report.page import Html, asset, grid, join, page, section, tag, warning, write_page
+from peconet.report.strikes import strikes_of
+from peconet.runs.checks import checked_results
+from peconet.runs.folder import RunFolder
+from peconet.runs.metrics import EARLY_PERIODS
+from peconet.runs.results import Results
+
+_UNFINISHED = {
+    "running": "This run is still going, or was killed.",
+    "interrupted": "This run was interrupted.",
+    "failed": "This run stopped because the emulator or its broker failed.",
+}
+
+
+def write_report(folder: RunFolder, results: Results | None = None) -> Path:
+    """`results` spares checking the folder again, if `checked_results` has just done so."""
+    results = results or checked_results(folder)
+    facts, strikes = facts_of(folder, results), strikes_of(folder.faults())
+    deployment, periods = folder.deployment, folder.periods
+    scenario, field = deployment.scenario, deployment.field
+    body = _warnings(facts, results)
+    if periods:
+        charts = (
+            section("Coverage (%)", chart_html(coverage_chart(periods, strikes))),
+            section("Energy a period (J)", chart_html(energy_chart(periods))),
+        )
+        size = f"{field.width_m:,.7g} × {field.height_m:,.7g} m"
+        body += [
+            _tiles(facts),
+            tag(
+                "div",
+                section(f"Field, {size}", field_html(folder, strikes)),
+                tag("div", *charts),
+                class_="top",
+            ),
+            grid(sections.lifetimes(facts), sections.energy(facts)),
+            sections.faults(deployment, strikes, facts),
+            grid(sections.findings(facts), sections.checks(deployment, results)),
+        ]
+    body.append(sections.scenario(deployment, facts))
+    about = (
+        sections.counted(len(periods), "period") + f" of {scenario.clock.period_s:,.10g} s",
+        f"CPU cost {scenario.clock.cpu}",
+        facts.about.engine and f"{facts.about.engine} engine",
+        folder.path.resolve().name,
+    )
+    sensors = sections.counted(len(deployment.sites), "sensor")
+    text = page(
+        f"{scenario.protocol['name']}, {sensors}, seed {scenario.seed}",
+        *body,
+        subtitle=" · ".join(filter(None, about)),
+        css=asset("run.css"),
+        js=asset("field.js") + asset("controls.js") if periods else "",
+    )
+    return write_page(folder.path, text)
+
+
+def _warnings(facts: Facts, results: Results) -> list[Html]:
+    said = []
+    if unfinished := _UNFINISHED.get(facts.about.status):
+        ended = sections.counted(len(results.periods), "whole period")
+        said.append(
+            warning(unfinished, f" The page shows its {ended}." if results.periods else None)
+        )
+    if not results.periods:
+        return [*said, warning("No period has ended, so there are no results.")]
+    see = join(" See ", tag("a", "the checks", href="#checks"), ".")
+    if results.broken_invariants:
+        said.append(warning("This run breaks the emulator's invariants: do not trust it.", see))
+    if results.unmet_expectations:
+        said.append(warning("This run does not meet the scenario's expectations.", see))
+    return said
+
+
+def _tiles(facts: Facts) -> Html:
+    def tile(name: str, value: str, more: str) -> Html:
+        return tag("div", tag("dt", name), tag("dd", value, class_="value"), tag("dd", more))
+
+    metrics, tiles = facts.metrics, []
+    for pct in 95, 50:
+        lifetime, bound = metrics[f"lifetime_{pct}"], facts.bounds[pct]
+        least = "≥ " * (pct in facts.not_reached)
+        share = f"{least}{100 * lifetime / bound:.0f} % of the bound, {bound:,}" if bound else ""
+        tiles.append(tile(f"Lifetime {pct}", least + sections.counted(lifetime, "period"), share))
+    early = min(metrics["periods"], EARLY_PERIODS)
+    first = f"mean of periods 1 to {early}" if early > 1 else "in period 1"
+    energy_j = metrics["energy_per_period_50_j"]
+    return tag(
+        "dl",
+        *tiles,
+        tile("Coverage", f"{metrics['early_coverage_pct']:.2f} %", first),
+        tile("Active sensors", f"{metrics['early_active_pct']:.2f} %", first),
+        tile("Energy a period", sections.joules(energy_j), "mean over Lifetime 50"),
+        class_="tiles",
+    )
