@@ -1,17 +1,17 @@
 """What a run comes to: its summary, built the same way live and from a folder."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from peconet.deployment.deploy import Deployment
 from peconet.emulation.record import FaultEvent, Trace
 from peconet.runs.findings import Findings
 from peconet.runs.folder import RunFolder
 from peconet.runs.metrics import Metrics
-from peconet.runs.tables import PeriodRow
+from peconet.runs.tables import PeriodRow, StateRow
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,10 @@ class Results:
     """What summary.json holds: the status, every metric and finding, and versions."""
     periods: Sequence[PeriodRow] = field(repr=False)
     """The rows of periods.csv."""
+    broken_invariants: Sequence[str] | None = None
+    """Rules of the emulator that the run breaks: empty if all hold, None if not checked."""
+    unmet_expectations: Sequence[str] | None = None
+    """Lines of the scenario's [expect] that the run fails, likewise."""
 
     @property
     def lifetime_95(self) -> int:
@@ -52,16 +56,37 @@ class Tally:
         return self._metrics.values() | self._findings.values()
 
     def summary(self) -> dict[str, Any]:
-        return {**self.measures(), "lifetimes_not_reached": self._metrics.still_running()}
+        return {
+            **self.measures(),
+            "lifetimes_not_reached": self._metrics.still_running(),
+            **self._findings.details(),
+        }
+
+
+class SavedPeriod(NamedTuple):
+    row: PeriodRow
+    sensors: list[StateRow]
+    events: list[FaultEvent]
+    trace: Trace
+
+    def add_to(self, tally: Tally) -> None:
+        states = [sensor.state for sensor in self.sensors]
+        leaders = [sensor.id for sensor in self.sensors if sensor.leader]
+        tally.add(self.row, states, leaders, self.events, self.trace)
+
+
+def saved_periods(folder: RunFolder) -> Iterator[SavedPeriod]:
+    events = defaultdict(list)
+    for event in folder.faults():
+        events[event.period].append(event)
+    for row, sensors, trace in zip(folder.periods, folder.states(), folder.traces(), strict=True):
+        yield SavedPeriod(row, sensors, events[row.period], trace)
 
 
 def tally_of(folder: RunFolder) -> Tally:
-    tally, events = Tally(folder.deployment), defaultdict(list)
-    for event in folder.faults():
-        events[event.period].append(event)
-    for row, rows, trace in zip(folder.periods, folder.states(), folder.traces(), strict=True):
-        leaders = [sensor.id for sensor in rows if sensor.leader]
-        tally.add(row, [sensor.state for sensor in rows], leaders, events[row.period], trace)
+    tally = Tally(folder.deployment)
+    for period in saved_periods(folder):
+        period.add_to(tally)
     return tally
 
 

@@ -1,6 +1,6 @@
 """The `[[fault]]` tables of a scenario."""
 
-from typing import Annotated, ClassVar, Literal, cast
+from typing import Annotated, ClassVar, Literal, cast, get_args
 
 from peconet.scenario.validate import validated
 from peconet_node.world import Section, about
@@ -184,6 +184,12 @@ Fault = (
     | Partition
     | Jam
     | BrokerRestart
+)
+
+KINDS: dict[str, type[AnyFault]] = {str(f.__struct_config__.tag): f for f in get_args(Fault)}
+# These only expose sensors when they strike. Later events say what came of it.
+INDIRECT_KINDS = frozenset(
+    kind for kind, f in KINDS.items() if issubclass(f, RadioFault | Jam | RandomFailures)
 )
 
 
