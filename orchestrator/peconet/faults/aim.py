@@ -72,12 +72,14 @@ def aim(
     targets = set(_targets(fault))
     disc = Disc(*fault.disc_m) if fault.disc_m else None
     # Until a sensor's part in this period is settled, its part in the last one counts.
-    elected = network.now_us >= network.start_us + network.info_us
+    elected = fault.phase == "decision" or network.now_us > network.start_us + network.info_us
+    names = targets.difference(_GROUPS)  # A sensor that is called "leader" goes by its id.
 
     def named(body: Body, site: Site) -> bool:
         settled = body.sensed or body.slept
         return (
-            not targets.isdisjoint(("all", site.id, site.name))
+            "all" in targets
+            or not names.isdisjoint((site.id, site.name))
             or ("leader" in targets and (body.leads if elected else body.led_before))
             or ("active" in targets and (not body.slept if settled else body.active_before))
         )

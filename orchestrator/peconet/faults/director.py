@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 import sys
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +19,7 @@ from peconet.engines.engine import Engine
 from peconet.faults.aim import aim
 from peconet.scenario import faults as f
 from peconet_node.chance import chance
+from peconet_node.steps import Work
 from peconet_node.world import US_PER_S
 
 _SETTLES_IN_PERIODS = 2
@@ -34,6 +36,7 @@ class _Entry:
     number: int
     source: Literal["scenario", "injected"]
     fault: f.AnyFault
+    key: int  # Fixes its draws. It is not the number, so other faults can come and go.
 
 
 class Director:
@@ -41,8 +44,8 @@ class Director:
         self._network, self._engine = network, engine
         self._seed, self._sites = deployment.scenario.seed, deployment.sites
         self._plan: list[tuple[int, int, int, Callable[[], None]]] = []
-        self._tickets = itertools.count()
-        self._faults = 0
+        self._tickets, self._numbers = itertools.count(), itertools.count(1)
+        self._alike: Counter[tuple[str, int]] = Counter()  # Faults so far, by kind and time.
         self._period = 0
         self._events: list[FaultEvent] = []
         self._unsettled_until_us = self._restarts_until_us = -1
@@ -98,13 +101,14 @@ class Director:
 
     def _add(self, fault: f.AnyFault, source: Literal["scenario", "injected"]) -> None:
         network = self._network
-        self._faults += 1
-        entry = _Entry(self._faults, source, fault)
         if fault.period is None:
             time_us = round((fault.time_s or 0) * US_PER_S)
         else:
             offsets_us = {"decision": network.info_us, "sensing": network.period_us // 2}
             time_us = (fault.period - 1) * network.period_us + offsets_us.get(fault.phase or "", 0)
+        self._alike[fault.kind, time_us] += 1
+        key = int(chance(fault.kind, time_us, self._alike[fault.kind, time_us]) * 2**53)
+        entry = _Entry(next(self._numbers), source, fault, key)
         if isinstance(fault, f.Restart):
             self._restarts_until_us = max(self._restarts_until_us, time_us)
         order = _AFTER_STEPS if fault.phase == "decision" else _BEGINS
@@ -133,7 +137,7 @@ class Director:
             self._record(entry, "start", [])
             return self._engine.restart_broker()
         among = [body for body in network.bodies if self._can_hit(fault, body)]
-        hit = aim(fault, among, network, self._sites, self._seed, entry.number)
+        hit = aim(fault, among, network, self._sites, self._seed, entry.key)
         self._record(entry, "start", hit)
         ends_us = self._ends_us(fault)
         undo = self._apply(entry, hit, ends_us)
@@ -142,10 +146,14 @@ class Director:
             self._at(ends_us, _ENDS, lambda: self._record(entry, "end", undo()))
         return None
 
-    def _can_hit(self, fault: f.Aimed, body: Body) -> bool:
-        if body.out or not body.battery.settle(self._network.now_us):
+    def _has_charge(self, body: Body) -> bool:
+        network = self._network
+        if body.out or not body.battery.settle(network.now_us):
             return False
-        if self._network.now_us == self._network.start_us and not self._network.can_take_part(body):
+        return network.now_us > network.start_us or network.can_take_part(body)
+
+    def _can_hit(self, fault: f.Aimed, body: Body) -> bool:
+        if not self._has_charge(body):
             return False
         if isinstance(fault, f.Restart):
             return body.crashed
@@ -178,9 +186,7 @@ class Director:
                 lambda b: self._slow(b, list.remove, factor),
             )
         if isinstance(fault, f.RadioFault | f.Jam):
-            return self._impair(
-                entry, Impairment(entry.number, fault, frozenset(b.id for b in hit))
-            )
+            return self._impair(entry, Impairment(entry.key, fault, frozenset(b.id for b in hit)))
         if isinstance(fault, f.RandomFailures):
             self._draw_failures(entry, fault, hit, ends_us)
         elif isinstance(fault, f.Drain):
@@ -199,7 +205,7 @@ class Director:
         if hit and ends_us is not None:
             self._restarts_until_us = max(self._restarts_until_us, ends_us)
         return lambda: self._restart(
-            [body for body in hit if self._crashed_by.get(body.id) is this_crash and not body.out]
+            [b for b in hit if self._crashed_by.get(b.id) is this_crash and self._has_charge(b)]
         )
 
     def _restart(self, bodies: list[Body]) -> list[Body]:
@@ -211,7 +217,11 @@ class Director:
 
     def _slow(self, body: Body, change: Callable[[list[float], float], None], by: float) -> None:
         change(factors := self._slowdowns.setdefault(body.id, []), by)
-        body.slowdown = min(math.prod(factors, start=1.0), _MOST_SLOWDOWN)
+        before, body.slowdown = body.slowdown, min(math.prod(factors, start=1.0), _MOST_SLOWDOWN)
+        # Its last step priced all of its computations, but some have yet to start.
+        for action in body.report.actions[body.next_action :] if body.report else ():
+            if isinstance(action, Work):
+                action.virtual_us = round(action.virtual_us * body.slowdown / before)
 
     def _impair(self, entry: _Entry, impairment: Impairment) -> Callable[[], list[Body]]:
         self._impairments[impairment] = entry
@@ -250,7 +260,7 @@ class Director:
                 self._at(time_us, _BEGINS, action)
 
         for body in exposed:
-            draw = chance(self._seed, "failure", entry.number, body.id, now_us)
+            draw = chance(self._seed, "failure", entry.key, body.id, now_us)
             if draw < fault.rate:
                 plan(now_us + int(draw / fault.rate * period_us), partial(fail, body))
         plan(now_us + period_us, lambda: self._draw_failures(entry, fault, exposed, ends_us))

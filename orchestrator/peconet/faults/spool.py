@@ -23,6 +23,7 @@ from peconet_broker.errors import BadInputError
 
 _SPOOL = ".inject"
 _POLL_S = 0.05
+_ASKER_READS_IN_S = 2.0
 _MOST_REQUEST_BYTES = 1 << 20
 
 
@@ -39,46 +40,48 @@ class Spool:
     def traces(self) -> Iterator[Trace]:
         for period in itertools.count(1):
             requests = sorted(self._spool.glob("*.request"))
-            yield Trace(period, injected=[f for path in requests for f in self._take(path, period)])
+            yield Trace(period, injected=[f for r in requests if (f := self._take(r, period))])
 
     def close(self) -> None:
-        if any(self._spool.glob("*.answer")):
-            time.sleep(4 * _POLL_S)  # Let the asker read it.
+        deadline_s = time.monotonic() + _ASKER_READS_IN_S
+        while any(self._spool.glob("*.answer")) and time.monotonic() < deadline_s:
+            time.sleep(_POLL_S)
         shutil.rmtree(self._spool, ignore_errors=True)
         os.close(self._lock)
 
-    def _take(self, request: Path, period: int) -> list[dict[str, Any]]:
+    def _take(self, request: Path, period: int) -> dict[str, Any] | None:
+        accepted: dict[str, Any] | None
         try:
             with request.open("rb") as file:
-                tables = json.loads(file.read(_MOST_REQUEST_BYTES))
+                table = json.loads(file.read(_MOST_REQUEST_BYTES))
             request.unlink()
-            faults = [parse_fault(timed(table, period)) for table in tables]
-            for fault in faults:
-                self._check(fault, period)
-            accepted = [to_plain(fault) for fault in faults]
+            fault = parse_fault(_timed(table, period))
+            self._check(fault, period)
+            accepted = to_plain(fault)
             answer: dict[str, object] = {"accepted": accepted}
         except (BadInputError, OSError, ValueError, TypeError, RecursionError) as error:
-            accepted, answer = [], {"refused": str(error)}
+            accepted, answer = None, {"refused": str(error)}
         with suppress(OSError):
             request.unlink(missing_ok=True)
             _write_whole(request.with_suffix(".answer"), answer)
         return accepted
 
 
-def timed(table: dict[str, Any], period: int) -> dict[str, Any]:
+def _timed(table: dict[str, Any], period: int) -> dict[str, Any]:
     """A fault that names no time strikes in that period."""
     return table if "time_s" in table else {"period": period, **table}
 
 
-def inject(folder: Path, tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The asker's end: wait until the run takes the faults, and return them as it did."""
+def inject(folder: Path, table: dict[str, Any]) -> AnyFault:
+    """The asker's end: wait until the run takes the fault, and return it with its time."""
+    parse_fault(_timed(table, 1))  # A slip of the hand need not wait for the next period.
     request = folder / _SPOOL / f"{time.time_ns():020d}-{secrets.token_hex(4)}.request"
     answer = request.with_suffix(".answer")
     ended = BadInputError(f"no run is going on in {folder}: inject while one runs (see --pace)")
     if not _running(request.parent):
         raise ended
     try:
-        _write_whole(request, tables)
+        _write_whole(request, table)
         while not answer.exists():
             if not _running(request.parent):
                 raise ended
@@ -92,7 +95,7 @@ def inject(folder: Path, tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
             answer.unlink(missing_ok=True)
     if "refused" in said:
         raise BadInputError(said["refused"])
-    return list(said["accepted"])
+    return parse_fault(said["accepted"])
 
 
 def _running(spool: Path) -> bool:

@@ -1,0 +1,30 @@
+"""`peconet inject`: a fault for a run that is going on."""
+
+from typing import Annotated
+
+import tomli_w
+import typer
+
+from peconet.cli import options as o
+from peconet.faults.spool import inject
+from peconet.scenario.faults import KINDS
+from peconet.scenario.files import parse_setting, to_plain
+
+
+def command(
+    run: o.RunFolder,
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{', '.join(KINDS)}.")],
+    keys: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[KEY=VALUE]...", help="The keys of a [[fault]] table."),
+    ] = None,
+) -> None:
+    """Add a fault to the run that is writing DIR.
+
+    With no period or time_s, it strikes in the next period. The command returns when the run has
+    taken the fault, and prints it. DIR/faults.csv says what it hit, and a replay repeats it.
+
+    Example: peconet inject runs/live crash target=leader subregion=5 phase=decision
+    """
+    fault = inject(run, dict(map(parse_setting, keys or [])) | {"kind": kind})
+    print("[[fault]]\n" + tomli_w.dumps(to_plain(fault)), end="")
