@@ -1,0 +1,86 @@
+"""A sensor's period under Rota."""
+
+from typing import Annotated
+
+from peconet_node.mote import Mote, Protocol
+from peconet_node.protocols.rota.area import block_at
+from peconet_node.protocols.rota.census import Record, Roll, elect, hand_down
+from peconet_node.protocols.rota.link import KINDS, Link
+from peconet_node.protocols.rota.planner import Planner
+from peconet_node.protocols.rota.tree import ROLL_CALL_WINDOWS, Duty, Tree, roll_call
+from peconet_node.world import Section, about
+
+_CENSUS_TRIES = 3
+
+
+class RotaParams(Section, frozen=True, kw_only=True):
+    target_pct: Annotated[
+        float, about("The coverage to keep up for as long as possible.", gt=0, le=100)
+    ] = 95.0
+
+
+class Rota(Protocol[RotaParams]):
+    name = "rota"
+    Params = RotaParams
+    kinds = KINDS
+    crosses_borders = True
+    unequal_ranges = True
+
+    def __init__(self, mote: Mote, params: RotaParams) -> None:
+        super().__init__(mote, params)
+        block = block_at(mote.world, mote.x_m, mote.y_m)
+        self._link = Link(mote, block.number)
+        self._roll_call_s = ROLL_CALL_WINDOWS * self._link.window_s
+        self._planner = Planner(mote, block, params.target_pct, self._roll_call_s)
+        self._tree: Tree | None = None
+
+    async def run_period(self) -> None:
+        mote, link, planner = self.mote, self._link, self._planner
+        period_s = mote.world.clock.period_s
+
+        # 1. The planner's duty list goes down the tree. In most periods that is all.
+        link.round = 0
+        if self._tree and self._tree.parent is None:
+            mote.lead()
+        duty = await roll_call(link, self._tree, planner.planned())
+
+        # 2. After an alarm, take a census. If its planner fails too, take a more patient one.
+        records: list[Record] = []
+        start_s, length_s = self._roll_call_s, max(period_s / 40, 12 * link.window_s)
+        while duty is None and link.round < _CENSUS_TRIES:
+            link.round += 1
+            duty, records = await self._census(start_s, start_s + length_s)
+            start_s, length_s = start_s + length_s, 2 * length_s
+
+        # 3. Sense or sleep. A planner with a fresh census plans meanwhile.
+        if duty is None:
+            mote.note("no-decision")
+        rest = mote.sense if duty is None or mote.id in duty else mote.sleep
+        if duty is not None and records:
+            await rest(period_s / 10)
+            await planner.plan(records, duty)
+        await rest()
+
+    async def _census(self, start_s: float, deadline_s: float) -> tuple[Duty | None, list[Record]]:
+        """The duty list if one came in time, and for the planner alone, everyone's record."""
+        mote, link, planner = self.mote, self._link, self._planner
+        self._tree = None
+        # Planning costs energy, which a sensor in a crowd can best spare.
+        merit = mote.deployed_neighbours if planner.turns(mote.energy_j) >= 3 else 0
+        tree = await elect(link, start_s, planner.has_plan(), merit)
+        roll, records, frames = Roll(link, tree), [], []
+        if tree.parent is None:
+            mote.lead()
+            mote.note("census")
+            records = await roll.collect(deadline_s)
+            duty: Duty | None = await planner.decide(records)
+        else:
+            planner.forget()
+            frames = await roll.report(tree.parent, deadline_s)
+            duty = tree.duty_in(frames)
+        if duty is None or mote.now_s >= deadline_s:
+            planner.forget()
+            return None, []
+        await hand_down(link, tree, duty, frames)
+        self._tree = tree
+        return duty, records
