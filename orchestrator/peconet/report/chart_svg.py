@@ -16,7 +16,12 @@ def chart_html(chart: Chart) -> Html:
     def rule(value: float, kind: str) -> Html:
         return tag("line", x1=0, x2="100%", y1=y(value), y2=y(value), class_=kind)
 
-    parts = [rule(tick, "rule" if tick else "axis") for tick in chart.y_ticks]
+    def span(left: float, right: float) -> Html:
+        width = f"{_across(chart, right) - _across(chart, left):.3%}"
+        return tag("rect", x=x(left), width=width, height="100%", class_="span")
+
+    parts = [span(*ends) for ends in chart.spans]
+    parts += [rule(tick, "rule" if tick else "axis") for tick in chart.y_ticks]
     parts += [tag("text", f"{t:,.10g}", x=-6, y=y(t), class_="y") for t in chart.y_ticks]
     parts += [tag("text", f"{t:,}", x=x(t), y="100%", dy=16) for t in chart.x_ticks]
     parts.append(tag("text", "Period", x="50%", y="100%", dy=31))
@@ -40,6 +45,8 @@ def chart_html(chart: Chart) -> Html:
     keys = [_key(series, chart.stacked) for series in chart.series]
     if chart.marks:
         keys.append(tag("span", tag("span", "▼", class_="fault"), " Fault"))
+    if chart.spans:
+        keys.append(tag("span", tag("i", class_="layer span"), "Until it ends"))
     digits = len(f"{chart.y_ticks[-1]:,.10g}")
     return join(
         tag("div", *keys, class_="legend"),

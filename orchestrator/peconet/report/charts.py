@@ -9,6 +9,7 @@ from statistics import fmean
 from peconet.report import style
 from peconet.report.strikes import Strike
 from peconet.runs.tables import PeriodRow
+from peconet_node.world import US_PER_S
 
 MOST_STEPS = 1000  # More than a chart has pixels.
 _MOST_MARKS = 100
@@ -18,7 +19,7 @@ ENERGY_PARTS = {
     "active_j": ("Active", style.BLUE, ""),
     "listen_j": ("Listening", style.ORANGE, "//////"),
     "compute_j": ("Computation", style.GREEN, "xxxxxx"),
-    "com_j": ("Communication", style.PURPLE, "......"),
+    "com_j": ("Communication", style.PURPLE, "------"),
     "sleep_j": ("Sleep", style.SKY, "\\" * 6),
     "drained_j": ("Drained by faults", style.GREY, "||||||"),
 }
@@ -31,6 +32,7 @@ class Series:
     values: list[float]  # One for each step. In a stack, the top of this layer.
     dashed: bool = False
     hatch: str = ""
+    total: float = 0.0  # Of a layer, over the whole run.
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Chart:
     stacked: bool = False
     levels: Sequence[int] = ()
     marks: Sequence[Mark] = ()
+    spans: Sequence[tuple[float, float]] = ()  # While some fault that later ended was in force.
     thinned: str = ""  # Says how, if a step stands for several periods.
 
     @property
@@ -59,7 +62,9 @@ class Chart:
         return sorted({1, *range(step, last + 1, step)})
 
 
-def coverage_chart(periods: Sequence[PeriodRow], strikes: Sequence[Strike]) -> Chart:
+def coverage_chart(
+    periods: Sequence[PeriodRow], strikes: Sequence[Strike], period_s: float
+) -> Chart:
     steps, edges = _steps(periods)
     return Chart(
         "coverage",
@@ -77,6 +82,7 @@ def coverage_chart(periods: Sequence[PeriodRow], strikes: Sequence[Strike]) -> C
         [0, 25, 50, 75, 100],
         levels=(95, 50),
         marks=_marks(strikes, len(periods)),
+        spans=_spans(strikes, period_s),
         thinned=_thinned(steps, "their least coverage and mean active share"),
     )
 
@@ -88,7 +94,8 @@ def energy_chart(periods: Sequence[PeriodRow]) -> Chart:
         spent_j = [fmean(getattr(p, part) for p in s) for s in steps]
         if any(spent_j) or part != "drained_j":
             tops = [top + more for top, more in zip(tops, spent_j, strict=True)]
-            layers.append(Series(label, colour, tops, hatch=hatch))
+            total_j = sum(getattr(p, part) for p in periods)
+            layers.append(Series(label, colour, tops, hatch=hatch, total=total_j))
     highest = max(tops) if max(tops) > 1e-12 else 1.0
     step = _round_step(highest / 5)
     return Chart(
@@ -116,6 +123,16 @@ def _thinned(steps: Sequence[Sequence[PeriodRow]], how: str) -> str:
 def _round_step(least: float) -> float:
     power = 10.0 ** math.floor(math.log10(least))
     return next(k * power for k in (1, 2, 5, 10) if k * power >= least)
+
+
+def _spans(strikes: Sequence[Strike], period_s: float) -> list[tuple[float, float]]:
+    spans: list[tuple[float, float]] = []
+    for times_us in sorted((s.start.time_us, s.end.time_us) for s in strikes if s.end):
+        left, right = (0.5 + time_us / US_PER_S / period_s for time_us in times_us)
+        if spans and left <= spans[-1][1]:
+            left, right = spans[-1][0], max(spans.pop()[1], right)
+        spans.append((left, right))
+    return spans
 
 
 def _marks(strikes: Sequence[Strike], periods: int) -> list[Mark]:

@@ -12,7 +12,7 @@ function show(index) {
   head.textContent = `Period ${number(period)}: ${coverage.toFixed(2)} % covered. `;
   $("readout").replaceChildren(
     head,
-    `${number(uncovered)} of ${number(run.grid[0] * run.grid[1])} grid points in holes. `,
+    `${number(uncovered)} of ${number(run.grid[0] * run.grid[1])} grid points are in holes.\n`,
     `${count("a")} active${connected || !active.length ? "" : " (not connected)"}, `,
     `${count("s")} asleep, ${count("o")} out of energy, ${count("d")} down.`,
     faults.length ? ` Struck by ${faults.join(", ")}.` : "",

@@ -5,11 +5,14 @@ from typing import Any
 
 import msgspec
 
+from peconet.bound import upper_bound
+from peconet.deployment.deploy import Deployment
 from peconet.runs.findings import MEANINGS
 from peconet.runs.folder import RunFolder
 from peconet.runs.metrics import LEVELS_PCT, Metrics
 from peconet.runs.results import Results
 from peconet.runs.tables import SUMMARY, Status
+from peconet.scenario.schema import MOST_PERIODS
 from peconet_broker.errors import BadInputError
 
 
@@ -44,5 +47,11 @@ def facts_of(folder: RunFolder, results: Results) -> Facts:
     metrics = Metrics(len(folder.deployment.sites))  # From the very rows that the charts show.
     for row in folder.periods:
         metrics.add(row)
-    bounds = {pct: None for pct in LEVELS_PCT}
+    bounds = {pct: _bound(folder.deployment, pct) for pct in LEVELS_PCT}
     return Facts(about, metrics.values(), metrics.still_running(), bounds, findings)
+
+
+def _bound(deployment: Deployment, pct: int) -> int | None:
+    """None if the batteries outlast the longest run, where `upper_bound` stops counting."""
+    periods = upper_bound(deployment, pct)
+    return periods if periods < MOST_PERIODS else None

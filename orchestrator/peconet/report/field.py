@@ -47,6 +47,7 @@ def field_html(folder: RunFolder, strikes: Sequence[Strike]) -> Html:
     # With no `<` in it, no name can end the script element.
     data = json.dumps(_data(folder, strikes, shown), separators=(",", ":")).replace("<", r"\u003c")
     keys = (tag("span", tag("canvas", data_key=key), label) for key, label in LABELS.items())
+    border = tag("i", class_="dashed", style=f"color:{COLOURS['subregion']};border-width:1px")
     slider = tag("input", type="range", id="slider", value=0, autocomplete="off")
     thinned = note(
         f"To keep the page small, the slider has {len(shown):,} of the {len(periods):,} periods. "
@@ -55,7 +56,7 @@ def field_html(folder: RunFolder, strikes: Sequence[Strike]) -> Html:
         ".",
     )
     return join(
-        tag("div", *keys, class_="legend"),
+        tag("div", *keys, tag("span", border, "Subregions"), class_="legend"),
         tag(
             "div",
             tag(

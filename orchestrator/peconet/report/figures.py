@@ -32,7 +32,8 @@ _MARKERS = {  # Shape, size and whether it is filled.
 
 def write_figures(folder: RunFolder, field_periods: set[int]) -> None:
     out, strikes = folder.path / FIGURES, strikes_of(folder.faults())
-    for chart in coverage_chart(folder.periods, strikes), energy_chart(folder.periods):
+    coverage = coverage_chart(folder.periods, strikes, folder.deployment.scenario.clock.period_s)
+    for chart in coverage, energy_chart(folder.periods):
         with style.paper_figure() as figure:
             draw_chart(figure, chart)
             style.save_figure(figure, out / chart.name)
@@ -47,15 +48,19 @@ def write_figures(folder: RunFolder, field_periods: set[int]) -> None:
 def draw_chart(figure: Figure, chart: Chart) -> Axes:
     axes, top = figure.subplots(), chart.y_ticks[-1]
     below = [0.0] * len(chart.series[0].values)
+    total = sum(series.total for series in chart.series)
     for series in chart.series:
+        label = series.label + (f", {100 * series.total / total:.2f} %" if total else "")
         look: dict[str, Any] = {"edgecolor": series.colour, "baseline": None, "linewidth": 1.2}
         if chart.stacked:
             look = {"facecolor": series.colour, "baseline": below, "fill": True, "linewidth": 0}
             look |= {"hatch": series.hatch, "edgecolor": style.BLACK}
         elif series.dashed:
             look |= {"linestyle": (0, (3, 1)), "linewidth": 0.9}
-        axes.stairs(series.values, chart.edges, label=series.label, zorder=3, **look)
+        axes.stairs(series.values, chart.edges, label=label, zorder=3, **look)
         below = series.values
+    for left, right in chart.spans:
+        axes.axvspan(left, right, ymax=1 / 1.07, color=style.VERMILION, alpha=0.1, linewidth=0)
     for level in chart.levels:
         axes.axhline(level, color=style.GREY, linestyle=":", linewidth=0.7)
         axes.annotate(
@@ -81,7 +86,7 @@ def draw_chart(figure: Figure, chart: Chart) -> Axes:
     axes.ticklabel_format(style="plain")
     if chart.thinned:
         figure.supxlabel(chart.thinned, fontsize=5, color=style.GREY)
-    figure.legend(loc="outside upper center", ncols=3, columnspacing=1.2)
+    figure.legend(loc="outside upper center", ncols=2 if chart.stacked else 3, columnspacing=1.2)
     return axes
 
 

@@ -29,8 +29,9 @@ def write_report(folder: RunFolder, results: Results | None = None) -> Path:
     scenario, field = deployment.scenario, deployment.field
     body = _warnings(facts, results)
     if periods:
+        coverage = coverage_chart(periods, strikes, scenario.clock.period_s)
         charts = (
-            section("Coverage (%)", chart_html(coverage_chart(periods, strikes))),
+            section("Coverage (%)", chart_html(coverage)),
             section("Energy a period (J)", chart_html(energy_chart(periods))),
         )
         size = f"{field.width_m:,.7g} × {field.height_m:,.7g} m"
@@ -89,7 +90,9 @@ def _tiles(facts: Facts) -> Html:
     for pct in 95, 50:
         lifetime, bound = metrics[f"lifetime_{pct}"], facts.bounds[pct]
         least = "≥ " * (pct in facts.not_reached)
-        share = f"{least}{100 * lifetime / bound:.0f} % of the bound, {bound:,}" if bound else ""
+        share = "the sensors cannot reach it" if bound == 0 else ""
+        if bound:
+            share = f"{least}{100 * lifetime / bound:.0f} % of the upper bound, {bound:,}"
         tiles.append(tile(f"Lifetime {pct}", least + sections.counted(lifetime, "period"), share))
     early = min(metrics["periods"], EARLY_PERIODS)
     first = f"mean of periods 1 to {early}" if early > 1 else "in period 1"
