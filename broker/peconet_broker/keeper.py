@@ -51,12 +51,22 @@ class _Keeper(threading.Thread):
         self._broker: subprocess.Popen[bytes] | None = None
 
     def run(self) -> None:
+        explained = False
         while True:
             with self._starting:
                 if self._done.is_set():
                     return
-                self._broker = subprocess.Popen(self._command, stdin=subprocess.PIPE)
-            self._broker.communicate(self._settings)
+                self._broker = subprocess.Popen(
+                    self._command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.STDOUT,
+                )
+            said, _ = self._broker.communicate(self._settings)
+            if self._broker.returncode > 0 and not explained:
+                explained = True
+                last_line = said.decode(errors="replace").strip().rpartition("\n")[2]
+                print(f"the private broker failed: {last_line}", file=sys.stderr)
             self._done.wait(_RESTART_AFTER_S)
 
     def kill_broker(self) -> None:

@@ -33,7 +33,7 @@ class PrivateBroker:
         """Kill the broker with SIGKILL. Its keeper starts another."""
         self._keeper.tell(restart=True)
 
-    def stop(self) -> None:
+    def close(self) -> None:
         self._keeper.stop()
 
 

@@ -24,6 +24,8 @@ from peconet_node.steps import Grant, Report, Send
 
 T = TypeVar("T")
 
+START_THE_BROKER = "Start it, or correct --broker"
+
 _POLL_S = 0.02
 _BEAT_EVERY_S = 2.0
 _ROLL_CALL_EVERY_S = 2.0
@@ -48,7 +50,7 @@ class ExternalEngine(Engine):
 
     def start(self) -> None:
         assert self._hosting.broker is not None
-        self._connect(self._hosting.broker, self._hosting.join_timeout_s)
+        self._connect(self._hosting.broker, self._hosting.join_timeout_s, START_THE_BROKER)
         self._loop.call_soon_threadsafe(self._keep, self._beat())
         self._watcher.say(
             f"waiting for nodes in pool {self._hosting.pool} at {self._hosting.broker}"
@@ -111,7 +113,7 @@ class ExternalEngine(Engine):
     def _keep(self, work: Coroutine[Any, Any, None]) -> None:
         self._tasks.append(self._loop.create_task(work))
 
-    def _connect(self, address: Address, patience_s: float) -> None:
+    def _connect(self, address: Address, patience_s: float, remedy: str) -> None:
         async def connect() -> None:
             self._exchange = Exchange(address, self._run, self._hosting, self._watcher, self._greet)
             link, began_s, told = self._post.link, time.monotonic(), False
@@ -121,8 +123,7 @@ class ExternalEngine(Engine):
                     raise BadInputError(f"the broker at {address} refused: {link.problem}")
                 if (waited_s := time.monotonic() - began_s) > patience_s:
                     raise EmulatorError(
-                        f"cannot reach the broker at {address}: {link.problem}. "
-                        "Start it, or correct --broker"
+                        f"cannot reach the broker at {address}: {link.problem}. {remedy}"
                     )
                 if waited_s > 5 and not told:
                     told = True

@@ -8,15 +8,16 @@ from contextlib import ExitStack
 from peconet.deployment.deploy import Deployment
 from peconet.engines.engine import Hosting
 from peconet.engines.exchange import Node
-from peconet.engines.external import ExternalEngine
+from peconet.engines.external import START_THE_BROKER, ExternalEngine
 from peconet.engines.room import make_room
 from peconet.watch.watcher import Watcher
 from peconet_broker.child import Child
 from peconet_broker.errors import EmulatorError
-from peconet_broker.private import PrivateBroker
+from peconet_broker.private import KIND_VARIABLE, PrivateBroker
 from peconet_node.registry import protocol_source
 
 _USERS_BROKER_ANSWERS_IN_S = 3.0
+_OWN_BROKER_STARTS_IN_S = 30.0
 
 
 class ProcessEngine(ExternalEngine):
@@ -32,18 +33,19 @@ class ProcessEngine(ExternalEngine):
     def start(self) -> None:
         sensors, address = len(self._assignments), self._hosting.broker
         make_room(sensors, own_broker=address is None)
-        patience_s = _USERS_BROKER_ANSWERS_IN_S
+        patience_s, remedy = _USERS_BROKER_ANSWERS_IN_S, START_THE_BROKER
         if address is None:
             self._broker = PrivateBroker()
-            self._children.callback(self._broker.stop)
+            self._children.callback(self._broker.close)
             self.broker_name = self._broker.name
-            address, patience_s = self._broker.address, self._hosting.join_timeout_s
+            address, patience_s = self._broker.address, _OWN_BROKER_STARTS_IN_S
+            remedy = f"Try {KIND_VARIABLE}=amqtt, or a broker of yours with --broker"
         self._nursery = Child("peconet_node.process.nursery")
         self._children.callback(self._nursery.stop)
         self._nursery.tell(
             protocol=self._protocol, address=dataclasses.asdict(address), pool=self._hosting.pool
         )
-        self._connect(address, patience_s)
+        self._connect(address, patience_s, remedy)
         self.restart(list(range(sensors)))
 
     def close(self) -> None:

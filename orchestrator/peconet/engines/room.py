@@ -30,18 +30,18 @@ def make_room(nodes: int, own_broker: bool) -> None:
             "or --engine memory"
         )
     if own_broker:  # It holds a connection for each node.
-        _raise_limit(resource.RLIMIT_NOFILE, nodes + _SPARE_DESCRIPTORS, "open files", "-Hn")
+        _allow_open_files(nodes + _SPARE_DESCRIPTORS)
 
 
-def _raise_limit(limit: int, needed: int, what: str, flag: str) -> None:
-    soft, hard = resource.getrlimit(limit)
+def _allow_open_files(needed: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if hard != resource.RLIM_INFINITY and hard < needed:
         raise BadInputError(
-            f"this run needs {needed} {what}, and the hard limit is {hard}: have it raised "
-            f"(ulimit {flag} {needed}, as root), or use fewer nodes or --engine memory"
+            f"this run needs {needed} open files, and the hard limit is {hard}: have it raised "
+            f"(ulimit -Hn {needed}, as root), or use fewer nodes or --engine memory"
         )
     if soft != resource.RLIM_INFINITY and soft < needed:
-        resource.setrlimit(limit, (needed, hard))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
 
 
 def _free_bytes() -> int:
