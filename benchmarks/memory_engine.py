@@ -1,0 +1,104 @@
+"""The memory engine beside wsnsimpy, and beside itself at ten times the size and length."""
+
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import psutil
+from figures import Figure, table
+from timed_run import TimedRun, at_paper_density
+from wsnsimpy import wsnsimpy
+
+_REPEATS = 3
+
+
+class _InfoOnly(wsnsimpy.Node):
+    tx_range = 100
+    deliveries = 0
+
+    def run(self):
+        while _InfoOnly.deliveries < self.wanted:
+            self.send(wsnsimpy.BROADCAST_ADDR, info=(11, 600.0, *self.pos))
+            yield self.timeout(3600)
+
+    def on_receive(self, sender, info):
+        _InfoOnly.deliveries += 1
+
+
+def _wsnsimpy_s(sites, deliveries):
+    """It ends with a whole period, so its time is scaled to exactly that many deliveries."""
+    _InfoOnly.deliveries, _InfoOnly.wanted = 0, deliveries
+    simulator = wsnsimpy.Simulator(until=10**9, timescale=0)
+    for site in sites:  # Subregions are set far apart, so that a broadcast reaches just one.
+        simulator.add_node(_InfoOnly, (site.x_m + 1000 * site.subregion, site.y_m))
+    began_s = time.perf_counter()
+    simulator.run()
+    return (time.perf_counter() - began_s) * deliveries / _InfoOnly.deliveries
+
+
+def _beside_wsnsimpy():
+    ours_s, theirs_s = [], []
+    for _ in range(_REPEATS):
+        run = TimedRun({}, "memory")
+        ours_s.append(run.total_s)
+        theirs_s.append(_wsnsimpy_s(run.deployment.sites, run.info_deliveries))
+    ratio = min(theirs_s) / min(ours_s)
+    return Figure(
+        "A whole default run on the memory engine",
+        f"{min(ours_s):.2f} s",
+        f"wsnsimpy, its {run.info_deliveries} INFO deliveries alone: {min(theirs_s):.2f} s",
+        f"{ratio:.2f}× faster",
+        "2× faster",
+        ratio >= 2,
+    )
+
+
+def _cost(settings):
+    TimedRun({"sensors.count": 20, "stop.periods": 1}, "memory")  # Imports are not a sensor's.
+    before_mb = psutil.Process().memory_info().rss / 1e6
+    run = TimedRun(settings, "memory")
+    return run.total_s, [resident_mb - before_mb for resident_mb in run.resident_mb], before_mb
+
+
+def _in_fresh_process(settings):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_cost, settings).result()
+
+
+def _scale():
+    each = {}
+    for sensors in 2000, 20_000:
+        total_s, grown_mb, _ = _in_fresh_process(at_paper_density(sensors) | {"stop.periods": 10})
+        each[sensors] = 1e3 * total_s / sensors, 1e3 * max(grown_mb) / sensors
+    for k, (what, unit) in enumerate([("time", "ms"), ("memory", "kB")]):
+        small, large = each[2000][k], each[20_000][k]
+        yield Figure(
+            f"20,000 sensors in memory, 10 periods: {what} a sensor",
+            f"{large:.1f} {unit}",
+            f"2000 sensors: {small:.1f} {unit}",
+            f"{large / small:.2f}×",
+            "at most 1.3×",
+            large / small <= 1.3,
+        )
+
+
+def _length():
+    endless = {"sensors.count": 50, "sensors.energy_j": 1e6, "stop.periods": 3000}
+    _, grown_mb, before_mb = _in_fresh_process(endless)
+    early_mb, late_mb = before_mb + grown_mb[299], before_mb + grown_mb[-1]
+    return Figure(
+        "The orchestrator's memory after 3000 periods",
+        f"{late_mb:.1f} MB",
+        f"after 300: {early_mb:.1f} MB",
+        f"{late_mb / early_mb:.2f}×",
+        "no growth (1 %)",
+        late_mb / early_mb <= 1.01,
+    )
+
+
+def measure():
+    return [_beside_wsnsimpy(), *_scale(), _length()]
+
+
+if __name__ == "__main__":
+    print(table(measure()))
