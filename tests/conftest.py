@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-pytest.register_assert_rewrite("support")
+pytest.register_assert_rewrite("support", "live")
 settings.register_profile(
     "seeded",
     derandomize=True,
