@@ -18,6 +18,7 @@ Rows = Iterable[tuple[Mapping[str, object], float]]  # Labels, and a value.
 
 def families(deployment: Deployment, seen: Snapshot, monotonic_s: float) -> Iterator[Metric]:
     yield from _emulator(deployment, seen, monotonic_s)
+    yield from _positions(deployment)
     if seen.period is not None:  # Before that, a coverage of 0 would be a wrong number.
         yield from _network(seen, seen.period)
         yield from _totals(seen)
@@ -106,9 +107,18 @@ def _standing(period: Period) -> list[int]:
     return [sensor for sensor in period.leaders if period.states[sensor] != "down"]
 
 
+def _who(deployment: Deployment) -> list[dict[str, object]]:
+    return [{"sensor": s.id, "name": s.name, "subregion": s.subregion} for s in deployment.sites]
+
+
+def _positions(deployment: Deployment) -> Iterator[Metric]:
+    placed = list(zip(_who(deployment), deployment.sites, strict=True))
+    yield _metric("sensor_x_meters", "Position along x.", [(one, s.x_m) for one, s in placed])
+    yield _metric("sensor_y_meters", "Position along y.", [(one, s.y_m) for one, s in placed])
+
+
 def _sensors(deployment: Deployment, period: Period) -> Iterator[Metric]:
-    sites, leaders = deployment.sites, set(_standing(period))
-    who = [{"sensor": site.id, "name": site.name, "subregion": site.subregion} for site in sites]
+    sites, leaders, who = deployment.sites, set(_standing(period)), _who(deployment)
     states = [
         ({**one, "state": state}, state == its)
         for one, its in zip(who, period.states, strict=True)
@@ -118,8 +128,6 @@ def _sensors(deployment: Deployment, period: Period) -> Iterator[Metric]:
     for name, about, values in (
         ("leader", "1 if it led and is not down.", [site.id in leaders for site in sites]),
         ("energy_joules", "Energy left.", [pj / PJ_PER_J for pj in period.audit.energy_pj]),
-        ("x_meters", "Position along x.", [site.x_m for site in sites]),
-        ("y_meters", "Position along y.", [site.y_m for site in sites]),
     ):
         yield _metric(f"sensor_{name}", about, zip(who, values, strict=True))
 
