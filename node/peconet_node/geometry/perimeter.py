@@ -62,7 +62,7 @@ def intervals(discs: Sequence[Disc], index: int, border: Box | None) -> list[Int
         covering ^= toggled
         if end - start > _SHORTEST_RAD:
             found.append(Interval(start, end, covering))
-    if border and edge_cuts:
+    if border and (edge_cuts or not border.holds(own.x_m, own.y_m)):
         return [interval for interval in found if border.holds(*interval.midpoint(own))]
     return found
 

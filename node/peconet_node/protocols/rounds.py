@@ -6,7 +6,7 @@ from peconet_node.geometry.field import Disc
 from peconet_node.mote import Mote, Protocol
 from peconet_node.protocols import decision, recovery
 from peconet_node.protocols.decision import Decision
-from peconet_node.protocols.info import INFO, Info, exchange_info
+from peconet_node.protocols.info import ID, INFO, Info, Packets, exchange_packets, infos
 from peconet_node.solver.greedy import solve_greedy
 from peconet_node.solver.program import Cover, Program, members_of
 from peconet_node.solver.scip import solve_exactly
@@ -56,16 +56,16 @@ class LeaderRounds(Protocol[P]):
         deadline_s = params.deadline_share * mote.world.clock.period_s
 
         # 1. Send INFO to the subregion, and collect the others'.
-        heard = await exchange_info(mote, self._neighbours)
+        heard = await exchange_packets(mote, self._neighbours)
         self._learn(heard)
 
         # 2. Elect. 3. The leader decides. 4. It tells the others, who listen until then.
         if params.recovery:
             active = await recovery.settle(
-                mote, heard, self._decide, deadline_s, params.retry_s, params.takeover_s
+                mote, infos(heard), self._decide, deadline_s, params.retry_s, params.takeover_s
             )
-        elif max(heard).id == mote.id:
-            made = await self._decide(heard)
+        elif max(heard.values())[ID] == mote.id:
+            made = await self._decide(infos(heard))
             decision.announce(mote, made)
             active = mote.id in made.active
         else:
@@ -75,15 +75,14 @@ class LeaderRounds(Protocol[P]):
             mote.note("no-decision")
         await (mote.sleep() if active is False else mote.sense())
 
-    def _learn(self, heard: list[Info]) -> None:
-        mote = self.mote
-        ids = {info.id for info in heard}
-        if not ids <= self._known.keys():
+    def _learn(self, packets: Packets) -> None:
+        if not packets.keys() <= self._known.keys():
+            mote, heard = self.mote, infos(packets)
             radio = Disc(mote.x_m, mote.y_m, mote.world.radio_range_m)
             self._known.update({info.id: info.disc for info in heard})
             self._out_of_range |= {i.id for i in heard if not radio.holds(i.x_m, i.y_m)}
             self._program = None
-        self._neighbours = len(ids - self._out_of_range) - 1
+        self._neighbours = len(packets) - 1 - len(self._out_of_range & packets.keys())
 
     async def _decide(self, heard: list[Info]) -> Decision:
         mote = self.mote

@@ -24,15 +24,23 @@ class Program:
     built_from: int  # Rows before merging: the measure of the work that went into it.
 
     @staticmethod
-    def of(rows: Iterable[tuple[int, float, float]], level: int, live: int = -1) -> "Program":
-        """Keep only the live members of each row, and merge rows that are then the same."""
+    def of(rows: Iterable[tuple[int, float, float]], level: int) -> "Program":
+        """Merge the rows that have the same members, and put them in order of their masks."""
         merged: dict[int, tuple[float, float]] = {}
         count = 0
         for members, under, over in rows:
             count += 1
-            same = merged.get(members & live)
-            merged[members & live] = (under + same[0], over + same[1]) if same else (under, over)
-        return Program(tuple(Row(mask, *merged[mask]) for mask in sorted(merged)), level, count)
+            same = merged.get(members)
+            merged[members] = (under + same[0], over + same[1]) if same else (under, over)
+        return Program(tuple([Row(mask, *merged[mask]) for mask in sorted(merged)]), level, count)
+
+    def among(self, live: int) -> "Program":
+        """Dead sensors keep their rows and lose their variables."""
+        if not any(row.members & ~live for row in self.rows):
+            return self
+        return Program.of(
+            [(mask & live, under, over) for mask, under, over in self.rows], self.level
+        )
 
     def cost(self, chosen: int) -> float:
         total = 0.0
@@ -63,4 +71,4 @@ def keep_one_on(program: Program, live: int, chosen: int) -> int:
     if chosen or not live:
         return chosen
     best = min(members_of(live), key=lambda k: program.cost(1 << k))
-    return 1 << best if program.cost(1 << best) <= program.cost(0) + 1e-9 else 0
+    return 1 << best if program.cost(1 << best) <= program.cost(0) * (1 + 1e-12) else 0

@@ -1,69 +1,63 @@
-"""Solves the covering program exactly, with SCIP.
-
-SCIP gets the small form: V_i = Σ X_k − level + M_i goes into the objective, which leaves one row
-for each distinct set of live sensors. A set too small to exceed the level needs no row at all.
-"""
+"""Solves the covering program exactly, with SCIP."""
 
 import threading
 from functools import cache
+from typing import Any
 
 from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
-from pyscipopt.scip import Term
 
 from peconet_node.solver.greedy import solve_greedy
-from peconet_node.solver.program import Cover, Program, keep_one_on, members_of
+from peconet_node.solver.program import Cover, Program, keep_one_on
+from peconet_node.solver.small import SmallForm, small_form
 
-# Host seconds for a solve, an entry of the matrix, and a simplex iteration for each row.
-# Fitted by benchmarks/fit_counted.py.
-_COUNTED_S = (6e-4, 4e-6, 2e-7)
+# Host seconds for a solve, an entry of the program, a row given to SCIP, and a simplex iteration
+# on one such row. Fitted by benchmarks/fit_counted.py.
+_COUNTED_S = (4e-4, 5.8e-7, 2.5e-5, 1.9e-8)
+
+# On programs this small and well scaled, all that is switched off costs more than it saves.
+_SETTINGS = {
+    "branching/pscost/priority": 100_000,
+    "conflict/enable": False,
+    "constraints/linear/propfreq": -1,
+    "display/verblevel": 0,
+    "lp/presolving": False,
+    "lp/pricing": "d",
+    "lp/scaling": 0,
+    "memory/treegrowinit": 64,
+    "misc/calcintegral": False,
+    "misc/catchctrlc": False,
+    "misc/useconstable": False,
+    "misc/usesmalltables": True,
+    "misc/usesymmetry": 0,
+    "misc/usevartable": False,
+    "timing/enabled": False,
+}
 
 _one_at_a_time = threading.Lock()
 
 
 @cache
 def _model() -> Model:
-    """One for the process, since making one takes longer than a typical solve."""
+    """One for the process, since making one takes as long as a typical solve."""
     model = Model()
     model.hideOutput()
     model.setPresolve(SCIP_PARAMSETTING.OFF)
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.setSeparating(SCIP_PARAMSETTING.OFF)
-    model.setParams(
-        {
-            "misc/catchctrlc": False,
-            "misc/usesymmetry": 0,
-            "misc/usesmalltables": True,
-            "branching/pscost/priority": 100_000,
-            "conflict/enable": False,
-            "timing/enabled": False,
-        }
-    )
+    propagators = [k for k in model.getParams() if k.startswith("propagating/") and "/freq" in k]
+    model.setParams(_SETTINGS | dict.fromkeys(propagators, -1))
     return model
 
 
 def solve_exactly(program: Program, live: int, node_limit: int) -> Cover:
     """A pure function of its arguments: it is limited by nodes, never by time."""
-    program = Program.of(program.rows, program.level, live)
     if not live:
         return Cover(0, 0.0, 0.0)
-    with _one_at_a_time:
-        model = _model()
-        model.freeProb()
-        model.createProbBasic()
-        model.setParam("limits/nodes", node_limit)
-        switches, offset = _build(model, program, live)
-        model.optimizeNogil()
-        status, bound = model.getStatus(), model.getDualbound() + offset
-        chosen = 0
-        if model.getNSols():
-            best = model.getBestSol()
-            chosen = sum(1 << k for k, x in switches.items() if model.getSolVal(best, x) > 0.5)
-        work = effort(program, model.getNLPIterations())
-    counted_s = sum(weight * amount for weight, amount in zip(_COUNTED_S, work, strict=True))
-    if status == "optimal":
+    program = program.among(live)
+    chosen, bound, work = search(program, live, node_limit)
+    counted_s = sum(price_s * amount for price_s, amount in zip(_COUNTED_S, work, strict=True))
+    if bound is None:
         return Cover(keep_one_on(program, live, chosen), 0.0, counted_s)
-    if status != "nodelimit":
-        raise RuntimeError(f"SCIP stopped with status {status}")
     fallback = solve_greedy(program, live)
     chosen = keep_one_on(program, live, min(chosen, fallback.chosen, key=program.cost))
     cost = program.cost(chosen)
@@ -71,33 +65,43 @@ def solve_exactly(program: Program, live: int, node_limit: int) -> Cover:
     return Cover(chosen, gap, counted_s + fallback.counted_s)
 
 
-def effort(program: Program, iterations: int) -> tuple[int, int, int]:
-    """The amounts that `_COUNTED_S` prices."""
-    return 1, sum(row.members.bit_count() for row in program.rows), iterations * len(program.rows)
+def search(program: Program, live: int, nodes: int) -> tuple[int, float | None, tuple[int, ...]]:
+    """The best cover found; a lower bound on cost, unless it is optimal; and the work done."""
+    form = small_form(program, live)
+    with _one_at_a_time:
+        model = _model()
+        model.freeProb()
+        model.createProbBasic()
+        model.setParam("limits/nodes", nodes)
+        switches = _build(model, form, program.level)
+        model.optimizeNogil()
+        status, chosen = model.getStatus(), 0
+        if status not in ("optimal", "nodelimit"):
+            raise RuntimeError(f"SCIP stopped with status {status}")
+        if model.getNSols():
+            best = model.getBestSol()
+            chosen = sum(1 << k for k, x in switches.items() if model.getSolVal(best, x) > 0.5)
+        bound = None if status == "optimal" else model.getDualbound() * form.unit + form.offset
+        iterations = model.getNLPIterations()
+    entries = sum(row.members.bit_count() for row in program.rows)
+    return chosen, bound, (1, entries, len(form.rows), iterations * len(form.rows))
 
 
-def _build(model: Model, program: Program, live: int) -> tuple[dict[int, object], float]:
-    """Add the program to the model. Returns the X_k, and the objective's constant part."""
-    level, offset = program.level, 0.0
-    prices = dict.fromkeys(members_of(live), 0.0)
-    needed = []
-    for mask, under, over in program.rows:
-        members = list(members_of(mask))
-        if len(members) > level:
-            needed.append((members, under + over))
-            price = over
-        else:
-            price = -under
-        offset -= price * level
+def _build(model: Model, form: SmallForm, level: int) -> dict[int, Any]:
+    """Add the program to the model, and return the X_k."""
+    switches = {
+        k: model.addVar("x", "B", lb=form.forced >> k & 1, obj=price)
+        for k, price in form.prices.items()
+    }
+    # Filling an empty row takes half the time of building an expression for it.
+    empty, add = ExprCons(Expr(), lhs=level), model.addCoefLinear
+    for members, price in form.rows:
+        row = model.addCons(empty, "row", propagate=False)
+        if price is not None:
+            add(row, model.addVar("m", obj=price), 1.0)
         for k in members:
-            prices[k] += price
-    switches = {k: model.addVar(vtype="B", obj=price) for k, price in prices.items()}
-    terms = {k: Term(switch) for k, switch in switches.items()}
-    for members, price in needed:
-        row = {terms[k]: 1.0 for k in members}
-        row[Term(model.addVar(ub=level, obj=price))] = 1.0
-        model.addCons(ExprCons(Expr(row), lhs=level), propagate=False)
-    return switches, offset
+            add(row, switches[k], 1.0)
+    return switches
 
 
 def warm_up() -> None:
