@@ -1,6 +1,7 @@
 """A block of the field, and which of its grid points each sensor covers."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from peconet_node.geometry.field import TOLERANCE_M, Disc
 from peconet_node.world import World
 
 SENSORS_A_BLOCK = 250
-_MOST_STEPS_A_RADIUS = 12  # A finer grid is sampled, or planning would outlast a period.
+_MOST_POINTS_A_SENSOR = 600  # A finer grid is sampled, or planning would outlast a period.
 _SAMPLING_MARGIN_PCT = 1.0
 
 
@@ -53,34 +54,42 @@ class Footprints(NamedTuple):
 
 def footprints(block: Block, discs: tuple[Disc, ...], target_pct: float) -> Footprints:
     x_m, y_m, radius_m = np.array(discs).T
-    reach_m = radius_m + TOLERANCE_M
-    widest = min(float(radius_m.max()) / block.step_m, max(len(block.columns), len(block.rows)) / 2)
-    stride = max(1, math.ceil(widest / _MOST_STEPS_A_RADIUS))
+    grid_points = len(block.columns) * len(block.rows)
+    disc_points = np.minimum(math.pi * np.square(radius_m / block.step_m), grid_points)
+    mean_points = math.fsum(disc_points.tolist()) / len(discs)
+    stride = max(1, math.ceil(math.sqrt(mean_points / _MOST_POINTS_A_SENSOR)))
+    columns, rows = (_sampled(axis, stride) for axis in (block.columns, block.rows))
 
-    def window(
-        centre_m: NDArray[np.float64], whole: range
-    ) -> tuple[NDArray[np.intp], NDArray[np.float64], int]:
-        """Along one axis: the samples around each sensor, and their squared distances."""
-        kept = whole[min(stride // 2, len(whole) // 2) :: stride]
-        width = min(len(kept), int(2 * reach_m.max() / block.step_m / stride) + 2)
-        first = np.floor(((centre_m - reach_m) / block.step_m - kept.start) / stride)
-        samples = np.clip(first, 0, len(kept) - width).astype(np.intp)[:, None] + np.arange(width)
-        away_m = (kept.start + samples * stride) * block.step_m - centre_m[:, None]
-        return samples, away_m * away_m, len(kept)
+    # From here on the unit is the distance between samples, and the first sample is at 0.
+    x = ((x_m - block.origin_m[0]) / block.step_m - columns.start) / stride
+    y = ((y_m - block.origin_m[1]) / block.step_m - rows.start) / stride
+    reach = (radius_m + TOLERANCE_M) / block.step_m / stride
+    sensors, row = _within(y, reach, len(rows))
+    half_chord = np.sqrt(np.maximum(np.square(reach[sensors]) - np.square(row - y[sensors]), 0))
+    chords, column = _within(x[sensors], half_chord, len(columns))
+    sensors = sensors[chords]
 
-    columns, dx2, across = window(x_m - block.origin_m[0], block.columns)
-    rows, dy2, down = window(y_m - block.origin_m[1], block.rows)
-    inside = dy2[:, :, None] + dx2[:, None, :] <= (reach_m * reach_m)[:, None, None]
-    covered, points = np.unique(
-        (rows[:, :, None] * across + columns[:, None, :])[inside], return_inverse=True
-    )
-    sizes = inside.sum(axis=(1, 2))
-    ends = np.cumsum(sizes).tolist()
+    covered, points = np.unique(row[chords] * len(columns) + column, return_inverse=True)
+    ends = np.cumsum(np.bincount(sensors, minlength=len(discs))).tolist()
     aim_pct = min(100.0, target_pct + (_SAMPLING_MARGIN_PCT if stride > 1 else 0))
     return Footprints(
-        np.repeat(np.arange(len(discs)), sizes),
+        sensors,
         points,
-        [points[start:end] for start, end in zip([0, *ends], ends, strict=False)],
+        [points[start:end] for start, end in pairwise([0, *ends])],
         len(covered),
-        math.ceil(across * down * aim_pct / 100 - 1e-9),
+        max(1, math.ceil(len(columns) * len(rows) * aim_pct / 100 - 1e-9)),
     )
+
+
+def _sampled(axis: range, stride: int) -> range:
+    return axis[(len(axis) - 1) % stride // 2 :: stride]
+
+
+def _within(
+    centres: NDArray[np.float64], reaches: NDArray[np.float64], count: int
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Each pair of a centre's index and a whole number below `count` that is within its reach."""
+    first = np.clip(np.ceil(centres - reaches), 0, count).astype(np.intp)
+    sizes = np.clip(np.floor(centres + reaches) + 1, first, count).astype(np.intp) - first
+    owners = np.repeat(np.arange(len(centres)), sizes)
+    return owners, np.arange(len(owners)) + (first + sizes - np.cumsum(sizes))[owners]

@@ -17,7 +17,6 @@ from peconet_node.protocols.rota.link import (
 )
 from peconet_node.protocols.rota.tree import Duty, Handover, Tree
 
-ELECTION_WINDOWS = 2
 _RANKS = 2**NUMBER_BITS
 
 
@@ -33,15 +32,16 @@ class Record(NamedTuple):
         return Disc(self.x_m, self.y_m, self.sensing_range_m)
 
 
-async def elect(link: Link, start_s: float, incumbent: bool, merit: int) -> Tree:
+async def elect(link: Link, start_s: float, reluctance: float) -> Tree:
     """Each sensor claims the block when its timer ends, unless an earlier claim has reached it.
 
     The earliest claim floods the block, and whoever passed it on to a sensor is its parent.
+    `reluctance`, from 0 to 1, sets the timer.
     """
     mote = link.mote
-    rank = 0 if incumbent else 1 + int((_RANKS - 2) * (1 + mote.random(link.round)) / (2 + merit))
-    claim_s = start_s + (link.retry_s if rank else 0) + link.window_s * rank / _RANKS
-    end_s = start_s + ELECTION_WINDOWS * link.window_s
+    rank = int(reluctance * (_RANKS - 1))
+    claim_s = start_s + link.window_s / 2 * rank / _RANKS
+    end_s = start_s + link.window_s
     best, parent, spoken = (rank, mote.id), None, False
     while mote.now_s < end_s:
         frames = await link.listen(end_s if spoken else claim_s, CLAIM)

@@ -7,9 +7,10 @@ from peconet_node.protocols.rota.area import block_at
 from peconet_node.protocols.rota.census import Record, Roll, elect, hand_down
 from peconet_node.protocols.rota.link import KINDS, Link
 from peconet_node.protocols.rota.planner import Planner
-from peconet_node.protocols.rota.tree import ROLL_CALL_WINDOWS, Duty, Tree, roll_call
+from peconet_node.protocols.rota.tree import Duty, Tree, roll_call
 from peconet_node.world import Section, about
 
+_ROLL_CALL_WINDOWS = 3
 _CENSUS_TRIES = 3
 
 
@@ -30,9 +31,10 @@ class Rota(Protocol[RotaParams]):
         super().__init__(mote, params)
         block = block_at(mote.world, mote.x_m, mote.y_m)
         self._link = Link(mote, block.number)
-        self._roll_call_s = ROLL_CALL_WINDOWS * self._link.window_s
+        self._roll_call_s = _ROLL_CALL_WINDOWS * self._link.window_s
         self._planner = Planner(mote, block, params.target_pct, self._roll_call_s)
         self._tree: Tree | None = None
+        self._led = 0  # How many it planned for after the last census, itself included.
 
     async def run_period(self) -> None:
         mote, link, planner = self.mote, self._link, self._planner
@@ -42,11 +44,14 @@ class Rota(Protocol[RotaParams]):
         link.round = 0
         if self._tree and self._tree.parent is None:
             mote.lead()
-        duty = await roll_call(link, self._tree, planner.planned())
+        duty, start_s = None, 0.0
+        if mote.period > 1:
+            start_s = self._roll_call_s
+            duty = await roll_call(link, self._tree, planner.planned(), start_s)
 
         # 2. After an alarm, take a census. If its planner fails too, take a more patient one.
         records: list[Record] = []
-        start_s, length_s = self._roll_call_s, max(period_s / 40, 12 * link.window_s)
+        length_s = max(period_s / 40, 12 * link.window_s)
         while duty is None and link.round < _CENSUS_TRIES:
             link.round += 1
             duty, records = await self._census(start_s, start_s + length_s)
@@ -64,10 +69,8 @@ class Rota(Protocol[RotaParams]):
     async def _census(self, start_s: float, deadline_s: float) -> tuple[Duty | None, list[Record]]:
         """The duty list if one came in time, and for the planner alone, everyone's record."""
         mote, link, planner = self.mote, self._link, self._planner
-        self._tree = None
-        # Planning costs energy, which a sensor in a crowd can best spare.
-        merit = mote.deployed_neighbours if planner.turns(mote.energy_j) >= 3 else 0
-        tree = await elect(link, start_s, planner.has_plan(), merit)
+        tree = await elect(link, start_s, self._reluctance())
+        self._tree, self._led = None, 0
         roll, records, frames = Roll(link, tree), [], []
         if tree.parent is None:
             mote.lead()
@@ -82,5 +85,16 @@ class Rota(Protocol[RotaParams]):
             planner.forget()
             return None, []
         await hand_down(link, tree, duty, frames)
-        self._tree = tree
+        self._tree, self._led = tree, len(records)
         return duty, records
+
+    def _reluctance(self) -> float:
+        """From 0 to 1: the least reluctant sensor of a block becomes its planner."""
+        mote = self.mote
+        if self._led == 1:
+            return 1.0  # It may be deaf, and then others must not follow it.
+        if self._led:
+            return 0.1 / self._led  # It holds the plan. Of two, the one with more followers wins.
+        # Planning costs energy, which a sensor in a crowd can best spare.
+        crowd = mote.deployed_neighbours if self._planner.turns(mote.energy_j) >= 3 else 0
+        return 0.1 + 0.9 * (1 + mote.random(self._link.round)) / (2 + crowd)

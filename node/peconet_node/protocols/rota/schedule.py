@@ -13,17 +13,21 @@ from numpy.typing import NDArray
 from peconet_node.geometry.field import Disc
 from peconet_node.protocols.rota.area import Block, Footprints, footprints
 
-_MOST_SHIFTS = 400  # A longer life is planned in shifts of several periods.
-_SWEEPS = 24
-_PATIENCE = 3  # Sweeps at one length before a shorter one is tried.
+# A longer life is planned a part at a time, which bounds the work.
+_FEWEST_SHIFTS, _MOST_SHIFTS, _MOST_CELLS = 16, 128, 2_500_000
+_FIRST_GUESS = 0.82  # The life to try first, as a share of the upper bound.
+_FITTING_SWEEPS = 4  # After each of these, the life is fitted to the coverage reached.
+_FITTING_GAIN = 1.5
+_LEVELLING_SWEEPS = 3
+_MOST_SHORTENINGS = 3
+_MARGIN = 0.07  # Shifts cannot be levelled exactly, so they aim this much of a disc too high.
 
 # Host seconds, fitted by `benchmarks/rota.py --fit`.
-_S_A_PLAN, _S_A_MOVE, _S_A_CELL = 1e-3, 2e-5, 1.5e-9
+_S_A_PLAN, _S_A_PAIR, _S_A_MOVE, _S_A_CELL = 1e-3, 2e-7, 3e-5, 3e-9
 
 
 class Schedule(NamedTuple):
-    shifts: tuple[tuple[int, ...], ...]  # The sensors of each.
-    periods_a_shift: int
+    shifts: tuple[tuple[int, ...], ...]  # The sensors to be active, period by period.
     counted_s: float
 
 
@@ -39,6 +43,8 @@ class _Table:
 
     def resize(self, shifts: int) -> None:
         """Drop the barest shifts, or add empty ones."""
+        if shifts == len(self.covered):
+            return
         kept = np.sort(np.argsort(-self.covered, kind="stable")[:shifts])
         more = (0, shifts - len(kept))
         self.on = np.pad(self.on.take(kept, axis=1), ((0, 0), more))
@@ -46,18 +52,23 @@ class _Table:
         self.covered = np.pad(self.covered[kept], more)
         self.urgency = np.pad(self.urgency[kept], more)
 
-    def sweep(self, turns: list[int], goal: int, slack: int) -> None:
-        aim = 2 * (goal + slack + self.urgency)
-        for sensor, points in enumerate(self.prints.of):
-            on = self.on[sensor]
-            others = self.depth[points] - on
-            alone = (others == 0).sum(axis=0, dtype=np.int16)
+    def sweep(self, turns: list[int], goal: int) -> None:
+        shifts = len(self.covered)
+        footprint = len(self.prints.points) // len(turns)
+        aim = 2 * (goal + footprint + self.urgency)
+        tie_break = np.arange(shifts)
+        for on, points, wanted in zip(self.on, self.prints.of, turns, strict=True):
+            rows = self.depth.take(points, axis=0)
+            alone = np.add.reduce(rows == on, axis=0, dtype=np.int32).astype(np.int64)
             without = self.covered - alone * on
             # What it takes off the squared distance between a shift's coverage and the aim.
-            worth = alone * np.maximum(aim - 2 * without - alone, 1)
-            on[:] = 0
-            on[np.argsort(-worth, kind="stable")[: turns[sensor]]] = 1
-            self.depth[points] = others + on
+            worth = alone * np.maximum(aim - 2 * without - alone, 1) * shifts + tie_break
+            rows -= on
+            on.fill(0)
+            if wanted:
+                on[worth.argpartition(-wanted)[-wanted:]] = 1
+            rows += on
+            self.depth[points] = rows
             self.covered = without + alone * on
         self.urgency = np.maximum(self.urgency + goal - self.covered, 0)
 
@@ -87,7 +98,7 @@ def schedule(
     prints = footprints(block, discs, target_pct)
     goal = min(prints.needed, prints.reachable)
     if not goal:
-        return Schedule(((),), _MOST_SHIFTS, _S_A_PLAN)
+        return Schedule(((),) * _MOST_SHIFTS, _S_A_PLAN)
 
     def affordable(periods: int) -> NDArray[np.int64]:
         return np.clip(np.array(turns) - upkeep * periods, 0, periods).astype(np.int64)
@@ -97,29 +108,32 @@ def schedule(
         return int(np.minimum(supply, periods).sum()) < goal * periods
 
     bound = max(1, bisect_left(range(1, int(sum(turns)) + 1), True, key=impossible))
-    stretch = -(-bound // _MOST_SHIFTS)
-    most = bound // stretch
-    shifts = max(1, most * 3 // 4)
-    table = _Table(prints, len(discs), shifts)
-    slack = len(prints.points) // len(discs)
-    best = table.on[:, :0]
-    sweeps = cells = tries = 0
-    while sweeps < _SWEEPS and best.shape[1] < most:
-        table.sweep((affordable(shifts * stretch) // stretch).tolist(), goal, slack)
-        sweeps, cells, tries = sweeps + 1, cells + shifts * len(prints.points), tries + 1
-        met = int(np.count_nonzero(table.covered >= goal))
-        if met > best.shape[1] and (met == shifts or tries >= _PATIENCE):
-            best = table.trimmed(goal)
-        if met == shifts or tries >= _PATIENCE:
-            surplus = int(table.covered.sum()) - goal * shifts
-            step = 2 * surplus // goal
-            step = max(step, 1) if met == shifts else min(step, -1 if surplus < 0 else 0)
-            wanted = min(max(shifts + step, best.shape[1] + 1), most)
-            if wanted != shifts:
-                shifts, tries = wanted, 0
-                table.resize(shifts)
-    return Schedule(
-        tuple(tuple(np.flatnonzero(shift).tolist()) for shift in best.T),
-        stretch,
-        _S_A_PLAN + _S_A_MOVE * sweeps * len(discs) + _S_A_CELL * cells,
-    )
+    longest = min(max(_MOST_CELLS // len(prints.points), _FEWEST_SHIFTS), _MOST_SHIFTS)
+    life = max(1, round(bound * _FIRST_GUESS))
+    table = _Table(prints, len(discs), min(life, longest))
+    counted_s = _S_A_PLAN + _S_A_PAIR * len(prints.points)
+
+    def sweep() -> int:
+        nonlocal counted_s
+        shifts = min(life, longest)
+        table.resize(shifts)
+        # A part of the life gets its share of the turns. Remainders are spread over the sensors.
+        shares = np.cumsum(affordable(life) * shifts) // life
+        table.sweep(np.diff(shares, prepend=0).tolist(), goal)
+        counted_s += _S_A_MOVE * len(discs) + _S_A_CELL * shifts * len(prints.points)
+        return shifts
+
+    sweep()
+    aim = min(goal + _MARGIN * len(prints.points) / len(discs), prints.reachable)
+    for _ in range(_FITTING_SWEEPS):
+        shifts = sweep()
+        surplus = (int(table.covered.sum()) / shifts - aim) / goal
+        life = min(max(round(life * (1 + _FITTING_GAIN * surplus)), 1), bound)
+    for _ in range(_MOST_SHORTENINGS):
+        for _ in range(_LEVELLING_SWEEPS):
+            shifts = sweep()
+        if life == 1 or 2 * np.count_nonzero(table.covered >= goal) >= shifts:
+            break
+        life = life * 4 // 5
+    met = table.trimmed(goal).T
+    return Schedule(tuple(tuple(np.flatnonzero(on).tolist()) for on in met), counted_s)

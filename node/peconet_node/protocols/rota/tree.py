@@ -7,7 +7,6 @@ from peconet_node.protocols.rota.link import ACK, ALARM, BEACON, DUTY, TRIES, Li
 
 Duty = frozenset[int]  # The sensors to be active in this period.
 
-ROLL_CALL_WINDOWS = 3
 _PERIODS_A_BEACON = 20
 
 
@@ -58,14 +57,13 @@ class Handover:
         return {sensor for child in self._silent for sensor in self._tree.below[child] & self._duty}
 
 
-async def roll_call(link: Link, tree: Tree | None, duty: Duty | None) -> Duty | None:
+async def roll_call(link: Link, tree: Tree | None, duty: Duty | None, end_s: float) -> Duty | None:
     """Open a period. The planner brings the duty list. Returns None if a census is called.
 
     Whoever misses a parent, or a child that is needed, or hears of another planner, floods the
     block with an alarm. So nobody acts on the list until an alarm has had time to arrive.
     """
     mote = link.mote
-    end_s = ROLL_CALL_WINDOWS * link.window_s
     if tree is None or (tree.parent is None and duty is None):
         duty = None
     else:
