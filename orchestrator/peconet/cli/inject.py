@@ -2,13 +2,12 @@
 
 from typing import Annotated
 
-import tomli_w
 import typer
 
 from peconet.cli import options as o
 from peconet.faults.spool import inject
 from peconet.scenario.faults import KINDS
-from peconet.scenario.files import parse_setting, to_plain
+from peconet.scenario.files import parse_setting
 
 
 def command(
@@ -27,4 +26,4 @@ def command(
     Example: peconet inject runs/live crash target=leader subregion=5 phase=decision
     """
     fault = inject(run, dict(map(parse_setting, keys or [])) | {"kind": kind})
-    print("[[fault]]\n" + tomli_w.dumps(to_plain(fault)), end="")
+    print(fault.as_toml(), end="")

@@ -12,7 +12,7 @@ from peconet_broker.errors import BadInputError
 from peconet_node.chance import chance
 from peconet_node.geometry.field import Disc
 from peconet_node.registry import protocol_named
-from peconet_node.world import Site
+from peconet_node.world import US_PER_S, ClockSettings, Site
 
 _GROUPS = ("all", "leader", "active")
 _MOST_NAMES_OFFERED = 12
@@ -23,9 +23,15 @@ def check_fault(fault: AnyFault, deployment: Deployment, where: str, next_period
         raise BadInputError(f"{where}: {problem}")
 
 
+def period_of(fault: AnyFault, clock: ClockSettings) -> int:
+    """In whole microseconds, as the clock counts."""
+    time_us = round((fault.time_s or 0) * US_PER_S)
+    return fault.period or time_us // round(clock.period_s * US_PER_S) + 1
+
+
 def _bad_time(fault: AnyFault, deployment: Deployment, next_period: int) -> str | None:
     scenario = deployment.scenario
-    period = fault.period or int((fault.time_s or 0) // scenario.clock.period_s) + 1
+    period = period_of(fault, scenario.clock)
     last = scenario.stop.periods or MOST_PERIODS
     if period < next_period:
         return f"period {period} has passed: choose {next_period} or later, or give no time"

@@ -2,6 +2,9 @@
 
 from typing import Annotated, ClassVar, Literal, cast, get_args
 
+import tomli_w
+from msgspec.structs import fields
+
 from peconet.scenario.validate import validated
 from peconet_node.world import Section, about
 
@@ -21,6 +24,13 @@ class AnyFault(Section, frozen=True, kw_only=True, tag_field="kind"):
     @property
     def kind(self) -> str:
         return str(self.__struct_config__.tag)
+
+    def as_toml(self) -> str:
+        """Its [[fault]] table, without the keys that have their defaults."""
+        given = {
+            f.name: value for f in fields(self) if (value := getattr(self, f.name)) != f.default
+        }
+        return "[[fault]]\n" + tomli_w.dumps({"kind": self.kind, **given})
 
     def __post_init__(self) -> None:
         if (self.period is None) == (self.time_s is None):

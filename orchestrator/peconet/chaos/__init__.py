@@ -1,0 +1,1 @@
+"""Searches random fault schedules for one that fails, and shrinks it."""
