@@ -11,6 +11,7 @@ from typing import Any
 
 from peconet.deployment.deploy import deploy
 from peconet.engines.engine import EngineName, hosting_for
+from peconet.runs.checks import checked_results
 from peconet.runs.folder import RunFolder
 from peconet.runs.results import Results, results_of
 from peconet.runs.runner import execute
@@ -40,14 +41,20 @@ def run(
     """Run a scenario: a TOML file, the same as a mapping, or by default the paper's setting.
 
     `settings` overrides dotted keys, as in `{"radio.loss": 0.1}`. `protocol` is a name or
-    `FILE.py:CLASS`. Without `out`, no run folder is kept. Raises `PeconetError`.
+    `FILE.py:CLASS`. Without `out`, no run folder is kept. Raises `PeconetError`. The result's
+    `broken_invariants` and `unmet_expectations` are empty if all is well.
     """
     deployment = deploy(load_scenario(scenario, settings, protocol))
     hosting = hosting_for(engine, broker, None, Path(ca_file) if ca_file else None, pool=pool)
+    for notice in deployment.notices:
+        _log.warning("%s", notice)
     with ExitStack() as stack:
         folder = Path(out or Path(stack.enter_context(tempfile.TemporaryDirectory()), "run"))
         execute(deployment, folder, hosting, _Log())
-        return dataclasses.replace(open_run(folder), folder=folder if out else None)
+        results = checked_results(RunFolder(folder))
+    for breach in results.broken_invariants or ():
+        _log.error("do not use these results: %s", breach)
+    return dataclasses.replace(results, folder=folder if out else None)
 
 
 def open_run(folder: str | PathLike[str]) -> Results:

@@ -20,7 +20,8 @@ def guarded(tmp_path_factory):
     folder, authority = tmp_path_factory.mktemp("tls"), trustme.CA()
     authority.cert_pem.write_to_path(folder / "ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "s.pem")
-    subprocess.run([need("mosquitto_passwd"), "-cb", folder / "users", "ada", SECRET], check=True)
+    add_user = need("mosquitto_passwd"), "-c", "-b", folder / "users", "ada", SECRET
+    subprocess.run(add_user, check=True)
     config = f"certfile {folder}/s.pem\nkeyfile {folder}/s.pem\npassword_file {folder}/users"
     with Mosquitto(folder, config) as broker:
         yield f"mqtts://ada@127.0.0.1:{broker.port}", folder / "ca.pem"

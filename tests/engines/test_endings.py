@@ -48,7 +48,7 @@ def test_a_finished_run_leaves_no_process():
 
 
 def test_if_the_nodes_parent_is_killed_the_run_fails_and_no_node_is_left(tmp_path):
-    with Running(tmp_path / "run", *SMALL, "--pace", 0.2, "--periods", 500) as run:
+    with Running(tmp_path / "run", *SMALL, "--pace", 0.2, "--periods", 100) as run:
         run.wait_for_period(1)
         family = run.family()
         psutil.Process(run.pids()[0]).parent().kill()

@@ -82,12 +82,15 @@ def command(
             if metrics_port is not None:
                 from peconet.watch.prometheus import Exporter
 
-                exporter = serving.enter_context(Exporter(deployment, metrics_host, metrics_port))
+                exporter = Exporter(deployment, metrics_host, metrics_port, pace)
+                serving.enter_context(exporter)
                 terminal.say(f"metrics at {exporter.url}")
                 watchers.append(exporter)
             for notice in deployment.notices:
                 terminal.say(notice)
             execute(deployment, out, hosting, Watchers(*watchers), pace_s=pace)
+        if metrics_port is not None:
+            exporter.ended()
         status = conclude(out)
         time.sleep(linger if metrics_port is not None else 0)
     raise typer.Exit(status)

@@ -222,6 +222,7 @@ class ExternalEngine(Engine):
         return answers
 
     async def _begin_period(self, newly_out: list[int]) -> None:
+        self._check_supply()
         self._post.origins.clear()
         self._lost.difference_update(newly_out)
         for sensor in self._nodes.keys() & newly_out:
