@@ -46,7 +46,7 @@ def chart_html(chart: Chart) -> Html:
     if chart.marks:
         keys.append(tag("span", tag("span", "▼", class_="fault"), " Fault"))
     if chart.spans:
-        keys.append(tag("span", tag("i", class_="layer span"), "Until it ends"))
+        keys.append(tag("span", tag("i", class_="layer span"), "In force"))
     digits = len(f"{chart.y_ticks[-1]:,.10g}")
     return join(
         tag("div", *keys, class_="legend"),

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from peconet.emulation.record import FaultEvent
 from peconet.report import style
 from peconet.report.strikes import Strike
 from peconet.runs.tables import PeriodRow
+from peconet.scenario.faults import INDIRECT_KINDS
 from peconet_node.world import US_PER_S
 
 MOST_STEPS = 1000  # More than a chart has pixels.
@@ -52,14 +54,14 @@ class Chart:
     stacked: bool = False
     levels: Sequence[int] = ()
     marks: Sequence[Mark] = ()
-    spans: Sequence[tuple[float, float]] = ()  # While some fault that later ended was in force.
+    spans: Sequence[tuple[float, float]] = ()  # While a passing fault, or a radio's, was in force.
     thinned: str = ""  # Says how, if a step stands for several periods.
 
     @property
     def x_ticks(self) -> list[int]:
         last = int(self.edges[-1])
         step = max(1, int(_round_step(last / 7)))
-        return sorted({1, *range(step, last + 1, step)})
+        return sorted({1 if step > 2 else step, *range(step, last + 1, step)})
 
 
 def coverage_chart(
@@ -68,7 +70,7 @@ def coverage_chart(
     steps, edges = _steps(periods)
     return Chart(
         "coverage",
-        "Share of the field or of sensors (%)",
+        "Coverage, active sensors (%)",
         edges,
         [
             Series("Coverage", style.BLUE, [min(p.coverage_pct for p in s) for s in steps]),
@@ -82,7 +84,7 @@ def coverage_chart(
         [0, 25, 50, 75, 100],
         levels=(95, 50),
         marks=_marks(strikes, len(periods)),
-        spans=_spans(strikes, period_s),
+        spans=_spans(strikes, period_s, len(periods)),
         thinned=_thinned(steps, "their least coverage and mean active share"),
     )
 
@@ -97,10 +99,10 @@ def energy_chart(periods: Sequence[PeriodRow]) -> Chart:
             total_j = sum(getattr(p, part) for p in periods)
             layers.append(Series(label, colour, tops, hatch=hatch, total=total_j))
     highest = max(tops) if max(tops) > 1e-12 else 1.0
-    step = _round_step(highest / 5)
+    step = _round_step(highest / 6)
     return Chart(
         "energy",
-        "Energy a period, all sensors (J)",
+        "Energy a period (J)",
         edges,
         layers,
         [k * step for k in range(math.ceil(highest / step) + 1)],
@@ -125,10 +127,14 @@ def _round_step(least: float) -> float:
     return next(k * power for k in (1, 2, 5, 10) if k * power >= least)
 
 
-def _spans(strikes: Sequence[Strike], period_s: float) -> list[tuple[float, float]]:
+def _spans(strikes: Sequence[Strike], period_s: float, periods: int) -> list[tuple[float, float]]:
+    def place(event: FaultEvent | None) -> float:
+        return 0.5 + (event.time_us / US_PER_S / period_s if event else periods)
+
+    # A crash with no end is a single event, but loss or jamming with no end goes on acting.
+    lasting = (s for s in strikes if s.end or s.start.kind in INDIRECT_KINDS)
     spans: list[tuple[float, float]] = []
-    for times_us in sorted((s.start.time_us, s.end.time_us) for s in strikes if s.end):
-        left, right = (0.5 + time_us / US_PER_S / period_s for time_us in times_us)
+    for left, right in sorted((place(s.start), place(s.end)) for s in lasting):
         if spans and left <= spans[-1][1]:
             left, right = spans[-1][0], max(spans.pop()[1], right)
         spans.append((left, right))

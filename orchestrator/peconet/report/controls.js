@@ -3,13 +3,13 @@
 
 function show(index) {
   slider.value = index;
-  const { period, coverage, connected, states, faults } = frame();
+  const { period, coverage, connected, states, faults, spent } = frame();
   active = sensors.filter(({ id }) => states[id] === "a");
   holes = holesOf(active);
   const uncovered = holes.reduce((sum, [, first, last]) => sum + last - first + 1, 0);
   const count = (letter) => number(states.split(letter).length - 1);
   const head = document.createElement("b");
-  head.textContent = `Period ${number(period)}: ${coverage.toFixed(2)} % covered. `;
+  head.textContent = `Period ${number(period)}: ${coverage} covered. `;
   $("readout").replaceChildren(
     head,
     `${number(uncovered)} of ${number(run.grid[0] * run.grid[1])} grid points are in holes.\n`,
@@ -17,6 +17,7 @@ function show(index) {
     `${count("s")} asleep, ${count("o")} out of energy, ${count("d")} down.`,
     faults.length ? ` Struck by ${faults.join(", ")}.` : "",
   );
+  $("spending").textContent = `Period ${number(period)}: ${spent}.`;
   slider.setAttribute("aria-valuetext", head.textContent);
   for (const cursor of document.querySelectorAll(".cursor")) {
     for (const end of ["x1", "x2"]) cursor.setAttribute(end, `${(100 * (period - 0.5)) / run.periods}%`);
@@ -41,6 +42,7 @@ function describe({ offsetX, offsetY }) {
     name === String(near.id) ? `Sensor ${name}` : `${name} (sensor ${near.id})`,
     run.labels[STATES[states[near.id]]] + (leaders.includes(near.id) ? ", leader" : ""),
     `${energy.split(" ")[near.id]} J at the period's end`,
+    `Senses ${number(near.range)} m around it`,
     `x ${x.toFixed(2)} m, y ${y.toFixed(2)} m, subregion ${near.subregion}`,
   ].join("\n");
   tip.style.left = "0";
@@ -111,6 +113,12 @@ for (const key of document.querySelectorAll("canvas[data-key]")) {
     pen.fillRect(2, 2, 13, 13);
     pen.fillStyle = colours.point;
     pen.fillRect(7, 7, 3, 3);
+  } else if (key.dataset.key === "covered") {
+    pen.fillStyle = colours.covered;
+    pen.strokeStyle = colours.disc;
+    circle(pen, 9, 9, 7);
+    pen.fill();
+    pen.stroke();
   } else marker(pen, key.dataset.key, 9, 9, 3.6);
 }
 window.onresize = draw;

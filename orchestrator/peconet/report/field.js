@@ -44,7 +44,7 @@ function fitView() {
   const digits = Math.max(...[y0, y1].map((y) => number(Math.round(run.origin[1] + y)).length));
   view.left = 16 + 7.5 * Math.max(digits, 2) + (view.zoom > 1 || y1 - y0 < 8 ? 24 : 0);
   view.width = Math.max(map.clientWidth - view.left, 40);
-  const tallest = clamp(window.innerHeight - 300, 320, 640);
+  const tallest = clamp(window.innerHeight - 360, 320, 640);
   const fitted = Math.min((view.width - 2 * PAD_PX) / (x1 - x0), tallest / (y1 - y0));
   view.scale = fitted * view.zoom;
   view.height = Math.round(Math.max((y1 - y0) * fitted, 140)) + 2 * PAD_PX;
@@ -177,10 +177,10 @@ function drawAxes(pen) {
   pen.fillStyle = "#566070";
   pen.textBaseline = "middle";
   pen.textAlign = "center";
-  for (const [x, text] of ticks(0, view.x, view.width, widest + 44)) {
+  for (const [x, text] of ticks(0, view.x, view.width, 1.5 * widest + 32)) {
     const half = pen.measureText(text).width / 2;
     pen.fillRect(toX(x) - 0.5, bottom - 4, 1, 4);
-    if (toX(x) + half <= map.clientWidth + 1) pen.fillText(text, toX(x), bottom + 9);
+    pen.fillText(text, clamp(toX(x), half, map.clientWidth - half), bottom + 9);
   }
   pen.textAlign = "right";
   for (const [y, text] of ticks(1, view.y, view.height, 44)) {

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
-from peconet.report import style
+from peconet.report import style, wording
+from peconet.report.charts import ENERGY_PARTS
 from peconet.report.page import Html, join, note, tag
 from peconet.report.strikes import Strike
 from peconet.runs.folder import RunFolder
@@ -36,6 +37,7 @@ LABELS = {
     "out": "Out of energy",
     "down": "Down",
     "leader": "Leader",
+    "covered": "Covered",
     "hole": "Hole",
 }
 
@@ -71,7 +73,7 @@ def field_html(folder: RunFolder, strikes: Sequence[Strike]) -> Html:
         ),
         tag(
             "div",
-            tag("button", "Play", id="play"),
+            tag("button", "Play", id="play", disabled="" if len(shown) == 1 else None),
             tag("label", "Period", slider),
             tag("button", "−", id="zoom-out", aria_label="Zoom out", title="Zoom out"),
             tag("button", "+", id="zoom-in", aria_label="Zoom in", title="Zoom in"),
@@ -93,13 +95,13 @@ def periods_shown(periods: Sequence[PeriodRow], strikes: Sequence[Strike], room:
     def spread(count: int) -> Iterable[int]:
         return (1 + k * (last - 1) // (count - 1) for k in range(count))
 
-    falls = (first_below(periods, pct) or last for pct in LEVELS_PCT)
+    falls = (_first_below(periods, pct) or last for pct in LEVELS_PCT)
     struck = (strike.start.period for strike in strikes)
     wanted = chain(spread(room // 2), falls, struck, spread(2 * (room // 2) - 1), spread(room))
     return set(list(dict.fromkeys(wanted))[:room])
 
 
-def first_below(periods: Sequence[PeriodRow], pct: float) -> int | None:
+def _first_below(periods: Sequence[PeriodRow], pct: float) -> int | None:
     return next((row.period for row in periods if row.coverage_pct < pct), None)
 
 
@@ -112,7 +114,8 @@ def _data(folder: RunFolder, strikes: Sequence[Strike], shown: set[int]) -> dict
     frames = [
         {
             "period": row.period,
-            "coverage": row.coverage_pct,
+            "coverage": wording.coverage(row.coverage_pct),
+            "spent": _spent(row),
             "connected": row.connected,
             "states": "".join(sensor.state[0] for sensor in sensors),
             "leaders": [sensor.id for sensor in sensors if sensor.leader],
@@ -135,6 +138,11 @@ def _data(folder: RunFolder, strikes: Sequence[Strike], shown: set[int]) -> dict
         "sensors": [(s.name, s.x_m, s.y_m, s.sensing_range_m, s.subregion) for s in sites],
         "frames": frames,
     }
+
+
+def _spent(row: PeriodRow) -> str:
+    parts = ((label.lower(), getattr(row, part)) for part, (label, _, _) in ENERGY_PARTS.items())
+    return ", ".join(f"{label} {wording.joules(j)}" for label, j in parts if j) or "none"
 
 
 def _joules(energy_j: float) -> str:

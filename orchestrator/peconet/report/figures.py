@@ -12,7 +12,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from peconet.deployment.deploy import Deployment
-from peconet.report import style
+from peconet.report import style, wording
 from peconet.report.charts import Chart, coverage_chart, energy_chart
 from peconet.report.field import COLOURS, LABELS
 from peconet.report.page import FIGURES
@@ -41,7 +41,7 @@ def write_figures(folder: RunFolder, field_periods: set[int]) -> None:
         if row.period in field_periods:
             with style.paper_figure() as figure:
                 axes = draw_field(figure, folder.deployment, sensors)
-                axes.set_title(f"Period {row.period}: {row.coverage_pct:.2f} % covered")
+                axes.set_title(f"Period {row.period}: {wording.coverage(row.coverage_pct)} covered")
                 style.save_figure(figure, out / f"field-{row.period}")
 
 
@@ -59,8 +59,6 @@ def draw_chart(figure: Figure, chart: Chart) -> Axes:
             look |= {"linestyle": (0, (3, 1)), "linewidth": 0.9}
         axes.stairs(series.values, chart.edges, label=label, zorder=3, **look)
         below = series.values
-    for left, right in chart.spans:
-        axes.axvspan(left, right, ymax=1 / 1.07, color=style.VERMILION, alpha=0.1, linewidth=0)
     for level in chart.levels:
         axes.axhline(level, color=style.GREY, linestyle=":", linewidth=0.7)
         axes.annotate(
@@ -78,6 +76,9 @@ def draw_chart(figure: Figure, chart: Chart) -> Axes:
         for mark in filter(lambda mark: mark.label, chart.marks):
             axes.axvline(mark.period, ymax=0.96, color=style.VERMILION, linewidth=0.5, alpha=0.5)
             axes.text(mark.period, 1.08 * top, mark.label, ha="center", fontsize=6)
+    for k, (left, right) in enumerate(chart.spans):
+        look = {"color": style.VERMILION, "alpha": 0.12, "linewidth": 0}
+        axes.axvspan(left, right, ymax=1 / 1.07, label=None if k else "In force", **look)
     axes.set(xticks=chart.x_ticks, yticks=chart.y_ticks, ylabel=chart.y_label)
     axes.set(
         xlim=(chart.edges[0], chart.edges[-1]), ylim=(0, top * (1.07 if chart.marks else 1.02))
@@ -86,7 +87,8 @@ def draw_chart(figure: Figure, chart: Chart) -> Axes:
     axes.ticklabel_format(style="plain")
     if chart.thinned:
         figure.supxlabel(chart.thinned, fontsize=5, color=style.GREY)
-    figure.legend(loc="outside upper center", ncols=2 if chart.stacked else 3, columnspacing=1.2)
+    columns = 2 if chart.stacked else 4
+    figure.legend(loc="outside upper center", ncols=columns, columnspacing=1, handlelength=1.4)
     return axes
 
 
@@ -120,8 +122,11 @@ def draw_field(figure: Figure, deployment: Deployment, sensors: Sequence[StateRo
         if ids:
             axes.plot(*places[ids].T, ms=size * size_pt, mew=size_pt / 7, **look)
             keys += axes.plot([], [], ms=size * 4, mew=0.6, label=LABELS[kind], **look)
+    keys.append(Patch(fc=COLOURS["covered"], ec=COLOURS["disc"], lw=0.5, label=LABELS["covered"]))
     keys.append(Patch(color=COLOURS["hole"], label=LABELS["hole"]))
-    figure.legend(handles=keys, loc="outside lower center", ncols=6, handletextpad=0.4)
+    figure.legend(
+        handles=keys, loc="outside lower center", ncols=7, handletextpad=0.4, columnspacing=1
+    )
     return axes
 
 

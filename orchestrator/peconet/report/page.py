@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import html
-import os
+import secrets
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from importlib import resources
@@ -106,7 +106,7 @@ def write_page(folder: Path, text: str) -> Path:
 
 def replace_file(path: Path, content: bytes) -> None:
     """All or nothing, so that a failure leaves the earlier file whole."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         path.parent.mkdir(exist_ok=True)
         with draft.open("xb") as file:

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from peconet.report import sections
+from peconet.deployment.deploy import Deployment
+from peconet.report import sections, wording
 from peconet.report.chart_svg import chart_html
 from peconet.report.charts import coverage_chart, energy_chart
 from peconet.report.facts import Facts, facts_of
@@ -14,6 +15,7 @@ from peconet.runs.folder import RunFolder
 from peconet.runs.metrics import EARLY_PERIODS
 from peconet.runs.results import Results
 
+_LONG = 3.5  # A field this many times as wide as it is high gets the whole width of the page.
 _UNFINISHED = {
     "running": "This run is still going, or was killed.",
     "interrupted": "This run was interrupted.",
@@ -30,9 +32,10 @@ def write_report(folder: RunFolder, results: Results | None = None) -> Path:
     body = _warnings(facts, results)
     if periods:
         coverage = coverage_chart(periods, strikes, scenario.clock.period_s)
+        energy = chart_html(energy_chart(periods)), tag("p", id="spending", class_="note")
         charts = (
             section("Coverage (%)", chart_html(coverage)),
-            section("Energy a period (J)", chart_html(energy_chart(periods))),
+            section("Energy a period (J)", *energy),
         )
         size = f"{field.width_m:,.7g} × {field.height_m:,.7g} m"
         body += [
@@ -40,8 +43,8 @@ def write_report(folder: RunFolder, results: Results | None = None) -> Path:
             tag(
                 "div",
                 section(f"Field, {size}", field_html(folder, strikes)),
-                tag("div", *charts),
-                class_="top",
+                tag("div", *charts, class_="charts"),
+                class_="top long" if field.width_m > _LONG * field.height_m else "top",
             ),
             grid(sections.lifetimes(facts), sections.energy(facts)),
             sections.faults(deployment, strikes, facts),
@@ -49,12 +52,13 @@ def write_report(folder: RunFolder, results: Results | None = None) -> Path:
         ]
     body.append(sections.scenario(deployment, facts))
     about = (
-        sections.counted(len(periods), "period") + f" of {scenario.clock.period_s:,.10g} s",
+        wording.counted(len(periods), "period") + f" of {scenario.clock.period_s:,.10g} s",
+        *_setting(deployment),
         f"CPU cost {scenario.clock.cpu}",
         facts.about.engine and f"{facts.about.engine} engine",
-        folder.path.resolve().name,
+        f"folder {folder.path.resolve().name}",
     )
-    sensors = sections.counted(len(deployment.sites), "sensor")
+    sensors = wording.counted(len(deployment.sites), "sensor")
     text = page(
         f"{scenario.protocol['name']}, {sensors}, seed {scenario.seed}",
         *body,
@@ -65,10 +69,21 @@ def write_report(folder: RunFolder, results: Results | None = None) -> Path:
     return write_page(folder.path, text)
 
 
+def _setting(deployment: Deployment) -> list[str]:
+    """What most often tells two runs apart."""
+    sites, scenario = deployment.sites, deployment.scenario
+    return [
+        "sensing " + wording.spread((site.sensing_range_m for site in sites), "m"),
+        "radio " + wording.spread([scenario.sensors.radio_range_m], "m"),
+        "batteries " + wording.spread((site.energy_j for site in sites), "J"),
+        f"frame loss {100 * scenario.radio.loss:.6g} %" if scenario.radio.loss else "",
+    ]
+
+
 def _warnings(facts: Facts, results: Results) -> list[Html]:
     said = []
     if unfinished := _UNFINISHED.get(facts.about.status):
-        ended = sections.counted(len(results.periods), "whole period")
+        ended = wording.counted(len(results.periods), "whole period")
         said.append(
             warning(unfinished, f" The page shows its {ended}." if results.periods else None)
         )
@@ -92,16 +107,16 @@ def _tiles(facts: Facts) -> Html:
         least = "≥ " * (pct in facts.not_reached)
         share = "the sensors cannot reach it" if bound == 0 else ""
         if bound:
-            share = f"{least}{100 * lifetime / bound:.0f} % of the upper bound, {bound:,}"
-        tiles.append(tile(f"Lifetime {pct}", least + sections.counted(lifetime, "period"), share))
+            share = f"{least}{wording.share(lifetime, bound)} of the upper bound, {bound:,}"
+        tiles.append(tile(f"Lifetime {pct}", least + wording.counted(lifetime, "period"), share))
     early = min(metrics["periods"], EARLY_PERIODS)
     first = f"mean of periods 1 to {early}" if early > 1 else "in period 1"
     energy_j = metrics["energy_per_period_50_j"]
     return tag(
         "dl",
         *tiles,
-        tile("Coverage", f"{metrics['early_coverage_pct']:.2f} %", first),
+        tile("Coverage", wording.coverage(metrics["early_coverage_pct"]), first),
         tile("Active sensors", f"{metrics['early_active_pct']:.2f} %", first),
-        tile("Energy a period", sections.joules(energy_j), "mean over Lifetime 50"),
+        tile("Energy a period", wording.joules(energy_j), "mean over Lifetime 50"),
         class_="tiles",
     )

@@ -8,6 +8,7 @@ from peconet.report.charts import ENERGY_PARTS
 from peconet.report.facts import Facts
 from peconet.report.page import Html, join, note, section, table, tag
 from peconet.report.strikes import Strike
+from peconet.report.wording import counted, joules, share
 from peconet.runs.findings import MEANINGS
 from peconet.runs.invariants import INVARIANTS
 from peconet.runs.results import Results
@@ -15,16 +16,6 @@ from peconet.scenario.files import to_toml
 from peconet_node.world import US_PER_S
 
 _MOST_FAULTS, _MOST_NAMES = 200, 12
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def joules(energy_j: float | None) -> str:
-    if energy_j is None:
-        return "–"
-    return f"{energy_j:,.1f} J" if energy_j >= 10 else f"{energy_j:.3g} J"
 
 
 def lifetimes(facts: Facts) -> Html:
@@ -37,19 +28,21 @@ def lifetimes(facts: Facts) -> Html:
                 f"{pct}\N{NO-BREAK SPACE}%",
                 f"{least}{lifetime:,}",
                 None if bound is None else f"{bound:,}",
-                f"{least}{100 * lifetime / bound:.0f} %" if bound else None,
+                least + share(lifetime, bound) if bound else None,
                 f"{least if connected == lifetime else ''}{connected:,}",
-                f"{metrics[f'periods_at_{pct}']:,}",
+                f"{least}{metrics[f'periods_at_{pct}']:,}",
                 joules(metrics[f"energy_per_period_{pct}_j"]),
             )
         )
-    header = "Coverage", "Lifetime", "Upper bound", "Share", "Connected", "Periods at or above"
+    header = "Level", "Lifetime", "Upper bound", "Share of bound", "Connected"
     return section(
         "Lifetimes",
-        table((*header, "Energy a period"), rows, "l"),
+        table((*header, "Periods at or above", "Energy a period"), rows, "l"),
         note(
             "A lifetime is the number of periods before coverage first falls below the level. "
-            "No protocol can pass the upper bound with these sensors and batteries. ",
+            "No protocol can pass the upper bound with these sensors and batteries. "
+            "“Connected” also ends when the active sensors are no longer one network. "
+            "The energy is a mean over the lifetime. ",
             "≥ means that the run ended first." if facts.not_reached else None,
         ),
         id="lifetimes",
@@ -111,20 +104,24 @@ def _hit(deployment: Deployment, strike: Strike, idle: bool) -> object:
         return tag("span", "nothing", class_="failed")
     if not strike.sensors:
         return "the broker" if strike.start.kind == "broker-restart" else None
-    names = [deployment.sites[k].name for k in sorted(strike.sensors)[:_MOST_NAMES]]
+    if len(strike.sensors) == len(deployment.sites) > 1:
+        return f"all {len(strike.sensors):,} sensors"
+    # bdi keeps a name written from right to left from reordering its neighbours.
+    names = [tag("bdi", deployment.sites[k].name) for k in sorted(strike.sensors)[:_MOST_NAMES]]
     more = ", …" * (len(strike.sensors) > _MOST_NAMES)
-    return f"{counted(len(strike.sensors), 'sensor')}: {', '.join(names)}{more}"
+    return join(counted(len(strike.sensors), "sensor"), ": ", Html(", ".join(names)), more)
 
 
 def findings(facts: Facts) -> Html:
-    rows = (
-        (tag("code", name), MEANINGS[name], None if value is None else f"{round(value, 4):,.10g}")
-        for name, value in facts.findings.items()
-    )
+    def row(name: str, value: float | None) -> tuple[Html, Html | None]:
+        shown = None if value is None else tag("b" if value else "span", f"{round(value, 4):,.10g}")
+        return join(MEANINGS[name], " ", tag("code", name)), shown
+
+    rows = (row(name, value) for name, value in facts.findings.items())
     notes = ", ".join(f"{name} × {count:,}" for name, count in facts.about.notes.items())
     return section(
         "Findings",
-        table(("Name", "What the protocol did", "Value"), rows, "ll"),
+        table(("What the protocol did", "Value"), rows, "l"),
         note(f"The protocol's own notes: {notes}.") if notes else None,
         id="findings",
     )
@@ -160,6 +157,11 @@ def scenario(deployment: Deployment, facts: Facts) -> Html:
         "Scenario",
         tag("ul", *(tag("li", notice) for notice in about.notices)) if about.notices else None,
         tag("details", tag("summary", "Every setting"), tag("pre", to_toml(deployment.scenario))),
+        note(
+            "For figures as SVG, PDF and PNG, run ",
+            tag("code", "peconet report DIR"),
+            " on this run's folder.",
+        ),
         note(" · ".join(f"{name} {version}" for name, version in versions.items())),
         id="scenario",
     )
