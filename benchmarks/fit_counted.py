@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import nnls
 from subregions import Subregion, subregions, timed
 
-from peconet_node.geometry.arcs import arcs_on, spare
+from peconet_node.geometry.arcs import arcs_on
 from peconet_node.geometry.field import Disc
 from peconet_node.protocols.dilco import point_program
 from peconet_node.protocols.peco import PecoParams, perimeter_program
@@ -50,12 +50,8 @@ def desk_samples(network: list[Subregion], draws: random.Random) -> Iterator[Sam
     for own in draws.sample(discs, 30):
         radio = Disc(own.x_m, own.y_m, RADIO_RANGE_M)
         heard = tuple(enumerate(d for d in discs if d is not own and radio.holds(d.x_m, d.y_m)))
-        arcs, took_s = timed(arcs_on, own, heard, network[0].field)
+        _, took_s = timed(arcs_on, own, heard, network[0].field)
         yield "protocols.desk._COUNTED_S_AN_ARC", [len(heard)], took_s
-        some = draws.sample(list(arcs.of), draws.randint(0, len(arcs.of)))
-        active, candidates = tuple(some[: len(some) // 4]), tuple(some[len(some) // 4 :])
-        _, took_s = timed(spare, arcs, active, candidates)
-        yield "protocols.desk._COUNTED_S_A_CHECK", [len(some)], took_s
 
 
 def samples() -> Iterator[Sample]:

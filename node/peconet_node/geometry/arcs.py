@@ -1,19 +1,15 @@
 """Which neighbours a sensor needs in order to have its own perimeter covered."""
 
 import math
-from dataclasses import dataclass
 
 from peconet_node.geometry.field import TOLERANCE_M, Box, Disc
 from peconet_node.geometry.perimeter import intervals
 
-
-@dataclass(frozen=True, eq=False)  # Compared by identity, which makes it a cheap key to remember.
-class Arcs:
-    of: dict[int, int]  # For each neighbour, a bit for each interval of the perimeter it covers.
+WHOLE_PERIMETER = -1
 
 
-def arcs_on(own: Disc, others: tuple[tuple[int, Disc], ...], border: Box) -> Arcs:
-    """The arcs, within the border, of those sensors whose discs overlap `own`."""
+def arcs_on(own: Disc, others: tuple[tuple[int, Disc], ...], border: Box) -> dict[int, int]:
+    """For each sensor whose disc overlaps `own`, a bit for each interval that it covers."""
     arcs, ids, discs = {}, [], []
     for sensor, other in others:
         apart_m = math.hypot(other.x_m - own.x_m, other.y_m - own.y_m)
@@ -32,12 +28,4 @@ def arcs_on(own: Disc, others: tuple[tuple[int, Disc], ...], border: Box) -> Arc
             k = changed.bit_length() - 1
             changed ^= 1 << k
             arcs[ids[k]] ^= (1 << len(found)) - (1 << place)
-    return Arcs(arcs)
-
-
-def spare(arcs: Arcs, active: tuple[int, ...], candidates: tuple[int, ...]) -> tuple[int, ...]:
-    """The candidates whose arcs the active sensors already cover."""
-    of, bare = arcs.of, -1
-    for sensor in active:
-        bare &= ~of.get(sensor, 0)
-    return tuple([sensor for sensor in candidates if not of[sensor] & bare])
+    return arcs

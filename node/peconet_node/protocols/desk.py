@@ -7,10 +7,9 @@ Timers end on slot boundaries, and only ACTIVATE wakes a sensor: ASK2SLEEP and G
 lengthen its timer, so they can wait in its inbox until then.
 """
 
-from collections.abc import Sequence
 from typing import Annotated
 
-from peconet_node.geometry.arcs import Arcs, arcs_on, spare
+from peconet_node.geometry.arcs import WHOLE_PERIMETER, arcs_on
 from peconet_node.geometry.field import Disc
 from peconet_node.mote import Mote, Protocol
 from peconet_node.protocols.info import ENERGY_J, INFO, Packets, exchange_packets, infos
@@ -19,11 +18,7 @@ from peconet_node.world import Section, about
 ACTIVATE, ASK2SLEEP, GOSLEEP = "activate", "ask2sleep", "gosleep"
 _BITS_AN_ID = 16
 _ENERGY_SHARE = 0.25  # Of the timer. The rest grows as neighbours cease to need the sensor.
-
-# Host seconds for a neighbour when arcs are built, and when they are checked.
-# Fitted by benchmarks/fit_counted.py.
-_COUNTED_S_AN_ARC = 9e-6
-_COUNTED_S_A_CHECK = 2.8e-7
+_COUNTED_S_AN_ARC = 9e-6  # Fitted by benchmarks/fit_counted.py.
 
 
 class DeskParams(Section, frozen=True, kw_only=True):
@@ -44,7 +39,7 @@ class Desk(Protocol[DeskParams]):
         super().__init__(mote, params)
         self._slot_s = min(params.slot_s, mote.world.clock.period_s / 4 / params.slots)
         self._known: dict[int, Disc] = {}  # Every sensor ever heard, dead or alive.
-        self._arcs = Arcs({})
+        self._arcs: dict[int, int] = {}
 
     async def run_period(self) -> None:
         mote, last_slot = self.mote, self.params.slots
@@ -53,12 +48,13 @@ class Desk(Protocol[DeskParams]):
         if not neighbours:
             return await mote.sense()
 
-        need_me = neighbours.copy()  # Its size is DESK's n.
-        unasked = neighbours.copy()  # The undecided ones that this sensor still needs.
-        active: list[int] = []
         own_j = packets[mote.id][ENERGY_J]
         stronger = len([k for k in neighbours if packets[k][ENERGY_J] > own_j]) / len(neighbours)
         jitter = mote.random("timer")
+        need_me = neighbours.copy()  # Its size is DESK's n.
+        # The undecided neighbours that this sensor still needs, and the arcs that they would cover.
+        arcs = self._arcs
+        needed, bare = {k: arcs[k] for k in neighbours}, WHOLE_PERIMETER
 
         def timer_s() -> float:
             released = 1 - len(need_me) / len(neighbours)
@@ -67,30 +63,28 @@ class Desk(Protocol[DeskParams]):
 
         # Once active, a sensor stays on the air while there is a neighbour that it might release.
         deciding, until_s = True, timer_s()
-        while deciding or (unasked and mote.now_s < until_s):
-            known_active = len(active)
+        while deciding or (needed and mote.now_s < until_s):
+            someone_activated = False
             for frame in await mote.listen(until_s, wake_on=(ACTIVATE,)):
-                kind, sender = frame.kind, frame.sender
-                if kind == ASK2SLEEP:
-                    need_me.discard(sender)
-                elif kind == GOSLEEP:
-                    need_me.discard(sender)
-                    unasked.discard(sender)
-                elif kind == ACTIVATE:
-                    active.append(sender)
-                    unasked.discard(sender)
+                if frame.kind == ASK2SLEEP:
+                    need_me.discard(frame.sender)
+                elif frame.kind == GOSLEEP:
+                    need_me.discard(frame.sender)
+                    needed.pop(frame.sender, None)
+                elif frame.kind == ACTIVATE:
+                    needed.pop(frame.sender, None)
+                    bare &= ~arcs.get(frame.sender, 0)
+                    someone_activated = True
             if deciding and not need_me:
                 mote.send(GOSLEEP, None, bits=_BITS_AN_ID, reach="radio")
                 return await mote.sleep()
             if deciding and mote.now_s >= (until_s := timer_s()):
                 mote.send(ACTIVATE, None, bits=_BITS_AN_ID, reach="radio")
-                deciding, until_s = False, self._time_s(last_slot)
-                # It may never hear an ACTIVATE, and must still release those that have no arc.
-                self._ask_to_sleep([k for k in unasked if not self._arcs.of[k]], unasked)
-            if unasked and len(active) > known_active:
-                counted_s = (len(active) + len(unasked)) * _COUNTED_S_A_CHECK
-                check = self._arcs, tuple(active), tuple(unasked)
-                self._ask_to_sleep(await mote.compute(spare, *check, counted_s=counted_s), unasked)
+                deciding, someone_activated, until_s = False, True, self._time_s(last_slot)
+            if someone_activated and (spare := [k for k, arc in needed.items() if not arc & bare]):
+                mote.send(ASK2SLEEP, None, bits=_BITS_AN_ID * len(spare), reach="radio", to=spare)
+                for k in spare:
+                    del needed[k]
         return await mote.sense()
 
     def _time_s(self, slot: int) -> float:
@@ -109,10 +103,4 @@ class Desk(Protocol[DeskParams]):
                 mote.world.field.box,
                 counted_s=len(others) * _COUNTED_S_AN_ARC,
             )
-        return packets.keys() & self._arcs.of.keys()
-
-    def _ask_to_sleep(self, sensors: Sequence[int], unasked: set[int]) -> None:
-        if sensors:
-            bits = _BITS_AN_ID * len(sensors)
-            self.mote.send(ASK2SLEEP, None, bits=bits, reach="radio", to=sensors)
-            unasked.difference_update(sensors)
+        return packets.keys() & self._arcs.keys()

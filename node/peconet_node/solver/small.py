@@ -24,7 +24,7 @@ class SmallForm(NamedTuple):
 
 
 def small_form(program: Program, live: int) -> SmallForm:
-    """`program` must hold live sensors only. A set comes after its subsets, since masks are sorted."""
+    """`program` must hold live sensors only. Masks are sorted, so a set follows its subsets."""
     level, sensors = program.level, list(members_of(live))
     bits = [(k, 1 << k) for k in sensors]
     members = [[k for k, bit in bits if mask & bit] for mask, _, _ in program.rows]
