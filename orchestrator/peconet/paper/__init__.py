@@ -1,0 +1,1 @@
+"""The evaluation of the PeCO paper, run again: a sweep with tables and figures of its own."""

@@ -1,0 +1,33 @@
+"""A reproduction's tables as text and as Markdown. Neither needs matplotlib."""
+
+import textwrap
+from pathlib import Path
+
+from peconet.paper.published import NETWORKS
+from peconet.paper.results import Reproduction
+from peconet.paper.tables import headline, tables_of
+from peconet.report.page import replace_file
+from peconet.sweeps.folder import SweepFolder
+
+RESULTS = "results.md"
+
+
+def caveats(folder: SweepFolder) -> list[str]:
+    networks = len(Reproduction(folder).runs("peco"))
+    few = f"The paper has {NETWORKS} networks of each size. With fewer, more stays undecided."
+    return [few] if networks < NETWORKS else []
+
+
+def as_text(folder: SweepFolder) -> str:
+    results = Reproduction(folder)
+    ending = (textwrap.fill(text, 100) for text in (headline(results), *caveats(folder)))
+    return "\n".join([*(table.text() for table in tables_of(results)), *ending, ""])
+
+
+def write_markdown(folder: SweepFolder) -> Path:
+    results = Reproduction(folder)
+    opening = [headline(results), *folder.warnings(), *caveats(folder)]
+    parts = [textwrap.fill(text, 100) + "\n" for text in opening]
+    parts += [table.markdown() for table in tables_of(results)]
+    replace_file(folder.path / RESULTS, "\n".join(parts).encode(errors="replace"))
+    return folder.path / RESULTS
