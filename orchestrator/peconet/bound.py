@@ -5,6 +5,7 @@ periods of K points each need  sum over points of min(L, that supply) >= K * L.
 """
 
 from bisect import bisect_left
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -17,21 +18,34 @@ from peconet_node.world import PJ_PER_J, US_PER_S
 
 def upper_bound(deployment: Deployment, target_pct: float) -> int:
     """No run has more periods at or above the target. At most `MOST_PERIODS`, the longest run."""
-    if not 0 < target_pct <= 100:
-        raise BadInputError(f"a coverage target must be above 0 and at most 100, not {target_pct}")
+    return upper_bounds(deployment, [target_pct])[0]
+
+
+def upper_bounds(deployment: Deployment, targets_pct: Iterable[float]) -> list[int]:
+    """The same for several targets, at the cost of one."""
     coverage = Coverage(deployment.field, deployment.sites)
     supply = np.zeros(coverage.points, dtype=np.int64)
     for site in deployment.sites:
         supply[coverage.points_of(site.id)] += _most_turns(deployment.scenario, site.energy_j)
     supplies, points = np.unique(supply, return_counts=True)
-    needed = bisect_left(  # Rounded as periods.csv holds it, since lifetimes are read from that.
-        range(coverage.points), target_pct, key=lambda k: round(100 * k / coverage.points, 6)
-    )
 
-    def impossible(periods: int) -> bool:
-        return int(np.minimum(supplies, periods) @ points) < needed * periods
+    def longest(needed: int) -> int:
+        return bisect_left(
+            range(1, MOST_PERIODS + 1),
+            True,
+            key=lambda periods: int(np.minimum(supplies, periods) @ points) < needed * periods,
+        )
 
-    return bisect_left(range(1, MOST_PERIODS + 1), True, key=impossible)
+    return [longest(_points_needed(pct, coverage.points)) for pct in targets_pct]
+
+
+def _points_needed(target_pct: float, points: int) -> int:
+    if not 0 < target_pct <= 100:
+        raise BadInputError(
+            f"a coverage target must be above 0 and at most 100, not {target_pct:.10g}"
+        )
+    # Rounded as periods.csv holds it, since lifetimes are read from that.
+    return bisect_left(range(points), target_pct, key=lambda k: round(100 * k / points, 6))
 
 
 def _most_turns(scenario: Scenario, energy_j: float) -> int:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from peconet.bound import upper_bound
+from peconet.bound import upper_bounds
 from peconet.cli import options as o
 from peconet.deployment.deploy import deploy
 from peconet.scenario.schema import MOST_PERIODS
@@ -29,9 +29,17 @@ def command(
     Example: peconet bound --nodes 200 --seed 7 --target 95
     """
     deployment = deploy(o.scenario_from(scenario, settings, nodes=nodes, seed=seed, layout=layout))
-    bounds = {pct: upper_bound(deployment, pct) for pct in target or (95.0, 50.0)}
+    targets_pct = target or [95.0, 50.0]
+    bounds = dict(zip(targets_pct, upper_bounds(deployment, targets_pct), strict=True))
     for notice in deployment.notices:
         print(notice, file=sys.stderr)
     for pct, periods in bounds.items():
-        remark = " (the longest run: energy sets no lower limit)" if periods == MOST_PERIODS else ""
-        print(f"Lifetime {pct:.10g}: at most {periods} period{'' if periods == 1 else 's'}{remark}")
+        print(f"Lifetime {pct:.10g}: {_in_words(periods)}")
+
+
+def _in_words(periods: int) -> str:
+    if periods == MOST_PERIODS:
+        return f"no limit within the longest run, which is {periods} periods"
+    if periods == 0:
+        return "0 periods: even all the sensors together do not cover that much"
+    return f"at most {periods} period{'' if periods == 1 else 's'}"
