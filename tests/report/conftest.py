@@ -1,0 +1,95 @@
+"""Real runs, each made once, and a real browser."""
+
+import shutil
+
+import pytest
+
+import peconet
+from peconet.report.run_page import write_report
+from peconet.runs.folder import RunFolder
+from support import missing, need
+
+SMALL = {"width_m": 25.0, "height_m": 12.5, "subregions": [2, 2]}
+SCENARIOS = {
+    "plain": {"field": SMALL, "sensors": {"count": 30, "energy_j": [100, 250]}},
+    "faults": {
+        "field": SMALL,
+        "sensors": {"count": 40},
+        "stop": {"coverage_pct": 1},
+        "expect": {"lifetime_50": {"min": 99}},
+        "fault": [
+            {"kind": "crash", "period": 3, "disc_m": [6, 6, 8], "duration_periods": 2},
+            {"kind": "drain", "period": 6, "target": [1, 2]},
+            {"kind": "loss", "period": 9, "probability": 0.3},
+            {"kind": "restart", "period": 1},
+            {"kind": "crash", "period": 12, "target": "all"},
+            {"kind": "crash", "period": 500, "target": 0},
+        ],
+    },
+    "unlike": {
+        "field": SMALL | {"grid_step_m": 0.7},
+        "sensors": {"count": 25, "sensing_range_m": [1, 6], "energy_j": [50, 300]},
+        "stop": {"periods": 6},
+    },
+    "thin": {
+        "field": {"width_m": 300, "height_m": 4, "subregions": [20, 1], "origin_m": [-4e5, 5e6]},
+        "sensors": {"count": 50},
+        "stop": {"periods": 1},
+    },
+    "crowd": {
+        "field": {"width_m": 160, "height_m": 80, "subregions": [16, 8]},
+        "sensors": {"count": 2000},
+        "protocol": {"name": "gaf"},
+        "stop": {"periods": 2},
+    },
+}
+
+
+@pytest.fixture(scope="session")
+def originals(tmp_path_factory):
+    return tmp_path_factory.mktemp("originals")
+
+
+@pytest.fixture
+def run(originals, tmp_path):
+    """Gives the test its own copy of a run's folder."""
+
+    def copy(name):
+        if not (originals / name).exists():
+            scenario = SCENARIOS[name] | {"clock": {"cpu": "counted"}}
+            peconet.run(scenario, engine="memory", out=originals / name)
+        return shutil.copytree(originals / name, tmp_path / name)
+
+    return copy
+
+
+@pytest.fixture(scope="module")  # Playwright's event loop must be gone before other tests run.
+def browser():
+    program = need("chromium")
+    try:
+        from playwright.sync_api import sync_playwright
+    except ImportError:
+        missing("playwright is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def visit(browser):
+    """Writes a folder's page and opens it. Any request, error or dialog fails the test."""
+    context, trouble = browser.new_context(offline=True), []
+    context.set_default_timeout(120_000)
+
+    def open_page(folder, width=1280):
+        url = write_report(RunFolder(folder)).as_uri()
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 900})
+        page.on("request", lambda request: request.url == url or trouble.append(request.url))
+        for event in "console", "pageerror", "dialog":
+            page.on(event, lambda what: trouble.append(what))
+        page.goto(url)
+        return page
+
+    yield open_page
+    context.close()
+    assert not trouble
