@@ -26,7 +26,9 @@ def chart_html(chart: Chart) -> Html:
     parts += [tag("text", f"{t:,}", x=x(t), y="100%", dy=16) for t in chart.x_ticks]
     parts.append(tag("text", "Period", x="50%", y="100%", dy=31))
     for level in chart.levels:
-        parts += [rule(level, "level"), tag("text", f"{level} %", x=4, y=y(level), class_="level")]
+        parts.append(rule(level, "level"))
+        if level not in chart.y_ticks:
+            parts.append(tag("text", f"{level} %", x="100%", y=y(level), class_="level"))
     for mark in chart.marks:
         parts.append(
             tag(

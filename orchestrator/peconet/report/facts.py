@@ -5,8 +5,7 @@ from typing import Any
 
 import msgspec
 
-from peconet.bound import upper_bound
-from peconet.deployment.deploy import Deployment
+from peconet.bound import upper_bounds
 from peconet.runs.findings import MEANINGS
 from peconet.runs.folder import RunFolder
 from peconet.runs.metrics import LEVELS_PCT, Metrics
@@ -47,11 +46,7 @@ def facts_of(folder: RunFolder, results: Results) -> Facts:
     metrics = Metrics(len(folder.deployment.sites))  # From the very rows that the charts show.
     for row in folder.periods:
         metrics.add(row)
-    bounds = {pct: _bound(folder.deployment, pct) for pct in LEVELS_PCT}
+    most = zip(LEVELS_PCT, upper_bounds(folder.deployment, LEVELS_PCT), strict=True)
+    # Batteries may outlast the longest run, where the bound stops counting.
+    bounds = {pct: periods if periods < MOST_PERIODS else None for pct, periods in most}
     return Facts(about, metrics.values(), metrics.still_running(), bounds, findings)
-
-
-def _bound(deployment: Deployment, pct: int) -> int | None:
-    """None if the batteries outlast the longest run, where `upper_bound` stops counting."""
-    periods = upper_bound(deployment, pct)
-    return periods if periods < MOST_PERIODS else None

@@ -142,7 +142,8 @@ def _data(folder: RunFolder, strikes: Sequence[Strike], shown: set[int]) -> dict
 
 def _spent(row: PeriodRow) -> str:
     parts = ((label.lower(), getattr(row, part)) for part, (label, _, _) in ENERGY_PARTS.items())
-    return ", ".join(f"{label} {wording.joules(j)}" for label, j in parts if j) or "none"
+    said = (f"{label} {wording.joules(j)}" for label, j in parts if j)
+    return ", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in said) or "none"
 
 
 def _joules(energy_j: float) -> str:

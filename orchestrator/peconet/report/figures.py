@@ -61,15 +61,9 @@ def draw_chart(figure: Figure, chart: Chart) -> Axes:
         below = series.values
     for level in chart.levels:
         axes.axhline(level, color=style.GREY, linestyle=":", linewidth=0.7)
-        axes.annotate(
-            f"{level} %",
-            (chart.edges[0], level),
-            (2, -2),
-            textcoords="offset points",
-            va="top",
-            color=style.GREY,
-            fontsize=6,
-        )
+        if level not in chart.y_ticks:
+            look = {"ha": "right", "va": "top", "color": style.GREY, "fontsize": 6}
+            axes.text(chart.edges[-1], level - 2, f"{level} %", **look)
     if chart.marks:
         places = [mark.period for mark in chart.marks]
         axes.plot(places, [1.04 * top] * len(places), "v", color=style.VERMILION, label="Fault")
