@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from peconet_node.geometry.field import TOLERANCE_M, Disc
 from peconet_node.world import World
 
-SENSORS_A_BLOCK = 250
 _MOST_POINTS_A_SENSOR = 600  # A finer grid is sampled, or planning would outlast a period.
 _SAMPLING_MARGIN_PCT = 1.0
 
@@ -25,10 +24,10 @@ class Block(NamedTuple):
     rows: range
 
 
-def block_at(world: World, x_m: float, y_m: float) -> Block:
+def block_at(world: World, block_sensors: int, x_m: float, y_m: float) -> Block:
     """Every sensor cuts the field the same way, from the public settings alone."""
     field = world.field
-    wanted = max(1, round(world.sensor_count / SENSORS_A_BLOCK))
+    wanted = max(1, round(world.sensor_count / block_sensors))
     columns, rows = field.grid_shape
     down = min(max(1, round(math.sqrt(wanted * rows / columns))), wanted, rows)
     across = min(max(1, round(wanted / down)), columns)

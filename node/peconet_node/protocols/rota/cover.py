@@ -1,5 +1,6 @@
 """A quick cover for one period, for when there is no plan or the plan has a hole."""
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +8,13 @@ import numpy as np
 from peconet_node.geometry.field import Disc
 from peconet_node.protocols.rota.area import Block, footprints
 
-# Host seconds, fitted by `benchmarks/rota.py --fit`.
-_S_A_COVER, _S_A_PAIR, _S_A_PAIR_A_PICK = 2e-4, 8e-8, 4e-9
+# Host seconds for each item of `Cover.work`, fitted by `benchmarks/rota.py --fit`.
+COUNTED_S = 1.4e-4, 1e-7, 1.6e-6
 
 
 class Cover(NamedTuple):
     chosen: tuple[int, ...]
-    counted_s: float
+    work: tuple[int, int, int]  # 1, pairs of a sensor and a point, gains worked out.
 
 
 def quick_cover(
@@ -29,11 +30,20 @@ def quick_cover(
     chosen = list(begun)
     for sensor in chosen:
         bare[prints.of[sensor]] = False
+    lacking = int(np.count_nonzero(bare)) - max(0, prints.reachable - prints.needed)
     # Mildly in favour of full batteries: the emptiest counts half as much as the fullest.
-    weights = np.array(turns) + max(turns)
-    while np.count_nonzero(bare) > max(0, prints.reachable - prints.needed):
-        gains = np.bincount(prints.sensors[bare[prints.points]], minlength=len(discs))
-        chosen.append(int(np.argmax(gains * weights)))
-        bare[prints.of[chosen[-1]]] = False
-    pair_s = _S_A_PAIR + _S_A_PAIR_A_PICK * (len(chosen) - len(begun))
-    return Cover(tuple(sorted(chosen)), _S_A_COVER + len(prints.points) * pair_s)
+    weights = (np.array(turns) + max(turns)).tolist()
+    # Gains only fall, so a sensor that still leads with its gain brought up to date is the best.
+    queue = sorted((-len(points) * weights[k], k) for k, points in enumerate(prints.of))
+    looks = 0
+    while lacking > 0:
+        worth, sensor = heapq.heappop(queue)
+        gain = int(np.count_nonzero(bare[prints.of[sensor]]))
+        looks += 1
+        if -gain * weights[sensor] == worth:
+            chosen.append(sensor)
+            bare[prints.of[sensor]] = False
+            lacking -= gain
+        elif gain:
+            heapq.heappush(queue, (-gain * weights[sensor], sensor))
+    return Cover(tuple(sorted(chosen)), (1, len(prints.points), looks))

@@ -1,16 +1,20 @@
 """What the planner of a block keeps: the duty lists of the periods to come."""
 
+import math
 from collections import Counter
 
 from peconet_node.mote import Mote
+from peconet_node.protocols.rota import cover, schedule
 from peconet_node.protocols.rota.area import Block
 from peconet_node.protocols.rota.census import Record
-from peconet_node.protocols.rota.cover import quick_cover
-from peconet_node.protocols.rota.schedule import schedule
 from peconet_node.protocols.rota.tree import Duty
 
 _BITS_A_PERIOD = 400  # What a sensor sends and hears on average, censuses included.
 _MOST_TURNS = 10**6
+
+
+def _priced_s(work: tuple[int, ...], prices_s: tuple[float, ...]) -> float:
+    return math.fsum(amount * price_s for amount, price_s in zip(work, prices_s, strict=True))
 
 
 class Planner:
@@ -43,16 +47,16 @@ class Planner:
         begun = tuple(k for k, record in enumerate(records) if record.id in planned)
         if planned and len(begun) == len(planned) and self._knew(records):
             return planned
-        cover = await self._mote.compute(
-            quick_cover,
+        found = await self._mote.compute(
+            cover.quick_cover,
             self._block,
             tuple(record.disc for record in records),
             tuple(max(1, int(self.turns(record.energy_j))) for record in records),
             self._target_pct,
             begun,
-            counted_s=lambda cover: cover.counted_s,
+            counted_s=lambda found: _priced_s(found.work, cover.COUNTED_S),
         )
-        return frozenset(records[k].id for k in cover.chosen)
+        return frozenset(records[k].id for k in found.chosen)
 
     async def plan(self, records: list[Record], duty: Duty) -> None:
         """Plan from the next period on, unless the plan in hand still holds."""
@@ -64,23 +68,29 @@ class Planner:
             shifts = []
         if shifts and mote.period < self._review:
             return
-        self.forget()
+        self._known = frozenset(turns)
+        # Should planning outlast the period, go on with the old plan or with today's list.
+        held = min(int(min((turns[k] for k in duty), default=0) / 4), schedule.MOST_SHIFTS)
+        self._adopt(shifts or [duty] * held, review_share=1)
         if able := [record for record in records if turns[record.id] - self._upkeep >= 1]:
             made = await mote.compute(
-                schedule,
+                schedule.schedule,
                 self._block,
                 tuple(record.disc for record in able),
                 tuple(turns[record.id] for record in able),
                 self._upkeep,
                 self._target_pct,
-                counted_s=lambda made: made.counted_s,
+                counted_s=lambda made: _priced_s(made.work, schedule.COUNTED_S),
             )
             await mote.listen(mote.now_s)  # Work that outlasts the period is lost here.
             if len(made.shifts) >= len(shifts):
                 shifts = [frozenset(able[k].id for k in shift) for shift in made.shifts]
-        self._shifts = dict(enumerate(shifts, start=mote.period + 1))
-        self._review = mote.period + 1 + (len(shifts) + 1) // 2
-        self._known = frozenset(turns)
+        self._adopt(shifts, review_share=0.5)
+
+    def _adopt(self, shifts: list[Duty], review_share: float) -> None:
+        first = self._mote.period + 1
+        self._shifts = dict(enumerate(shifts, start=first))
+        self._review = first + math.ceil(len(shifts) * review_share)
 
     def _knew(self, records: list[Record]) -> bool:
         return all(record.id in self._known for record in records)

@@ -18,6 +18,9 @@ class RotaParams(Section, frozen=True, kw_only=True):
     target_pct: Annotated[
         float, about("The coverage to keep up for as long as possible.", gt=0, le=100)
     ] = 95.0
+    block_sensors: Annotated[
+        int, about("The field is cut into blocks of about this many, each with a planner.", ge=1)
+    ] = 250
 
 
 class Rota(Protocol[RotaParams]):
@@ -29,7 +32,7 @@ class Rota(Protocol[RotaParams]):
 
     def __init__(self, mote: Mote, params: RotaParams) -> None:
         super().__init__(mote, params)
-        block = block_at(mote.world, mote.x_m, mote.y_m)
+        block = block_at(mote.world, params.block_sensors, mote.x_m, mote.y_m)
         self._link = Link(mote, block.number)
         self._roll_call_s = _ROLL_CALL_WINDOWS * self._link.window_s
         self._planner = Planner(mote, block, params.target_pct, self._roll_call_s)
@@ -70,11 +73,13 @@ class Rota(Protocol[RotaParams]):
         """The duty list if one came in time, and for the planner alone, everyone's record."""
         mote, link, planner = self.mote, self._link, self._planner
         tree = await elect(link, start_s, self._reluctance())
-        self._tree, self._led = None, 0
+        before, self._tree, self._led = self._tree, None, 0
         roll, records, frames = Roll(link, tree), [], []
         if tree.parent is None:
             mote.lead()
             mote.note("census")
+            if before and before.planner != mote.id:
+                mote.note("takeover")
             records = await roll.collect(deadline_s)
             duty: Duty | None = await planner.decide(records)
         else:

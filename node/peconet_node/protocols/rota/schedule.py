@@ -14,7 +14,7 @@ from peconet_node.geometry.field import Disc
 from peconet_node.protocols.rota.area import Block, Footprints, footprints
 
 # A longer life is planned a part at a time, which bounds the work.
-_FEWEST_SHIFTS, _MOST_SHIFTS, _MOST_CELLS = 16, 128, 2_500_000
+_FEWEST_SHIFTS, MOST_SHIFTS, _MOST_CELLS = 16, 128, 2_500_000
 _FIRST_GUESS = 0.82  # The life to try first, as a share of the upper bound.
 _FITTING_SWEEPS = 4  # After each of these, the life is fitted to the coverage reached.
 _FITTING_GAIN = 1.5
@@ -22,13 +22,13 @@ _LEVELLING_SWEEPS = 3
 _MOST_SHORTENINGS = 3
 _MARGIN = 0.07  # Shifts cannot be levelled exactly, so they aim this much of a disc too high.
 
-# Host seconds, fitted by `benchmarks/rota.py --fit`.
-_S_A_PLAN, _S_A_PAIR, _S_A_MOVE, _S_A_CELL = 1e-3, 2e-7, 3e-5, 3e-9
+# Host seconds for each item of `Schedule.work`, fitted by `benchmarks/rota.py --fit`.
+COUNTED_S = 1e-3, 8.5e-7, 2.6e-5, 1.4e-9
 
 
 class Schedule(NamedTuple):
     shifts: tuple[tuple[int, ...], ...]  # The sensors to be active, period by period.
-    counted_s: float
+    work: tuple[int, int, int, int]  # 1, pairs of a sensor and a point, moves, cells read.
 
 
 class _Table:
@@ -98,7 +98,7 @@ def schedule(
     prints = footprints(block, discs, target_pct)
     goal = min(prints.needed, prints.reachable)
     if not goal:
-        return Schedule(((),) * _MOST_SHIFTS, _S_A_PLAN)
+        return Schedule(((),) * MOST_SHIFTS, (1, 0, 0, 0))
 
     def affordable(periods: int) -> NDArray[np.int64]:
         return np.clip(np.array(turns) - upkeep * periods, 0, periods).astype(np.int64)
@@ -108,19 +108,18 @@ def schedule(
         return int(np.minimum(supply, periods).sum()) < goal * periods
 
     bound = max(1, bisect_left(range(1, int(sum(turns)) + 1), True, key=impossible))
-    longest = min(max(_MOST_CELLS // len(prints.points), _FEWEST_SHIFTS), _MOST_SHIFTS)
+    longest = min(max(_MOST_CELLS // len(prints.points), _FEWEST_SHIFTS), MOST_SHIFTS)
     life = max(1, round(bound * _FIRST_GUESS))
     table = _Table(prints, len(discs), min(life, longest))
-    counted_s = _S_A_PLAN + _S_A_PAIR * len(prints.points)
+    swept: list[int] = []  # The shifts of each sweep.
 
     def sweep() -> int:
-        nonlocal counted_s
         shifts = min(life, longest)
         table.resize(shifts)
         # A part of the life gets its share of the turns. Remainders are spread over the sensors.
         shares = np.cumsum(affordable(life) * shifts) // life
         table.sweep(np.diff(shares, prepend=0).tolist(), goal)
-        counted_s += _S_A_MOVE * len(discs) + _S_A_CELL * shifts * len(prints.points)
+        swept.append(shifts)
         return shifts
 
     sweep()
@@ -136,4 +135,8 @@ def schedule(
             break
         life = life * 4 // 5
     met = table.trimmed(goal).T
-    return Schedule(tuple(tuple(np.flatnonzero(on).tolist()) for on in met), counted_s)
+    pairs = len(prints.points)
+    return Schedule(
+        tuple(tuple(np.flatnonzero(on).tolist()) for on in met),
+        (1, pairs, len(swept) * len(discs), sum(swept) * pairs),
+    )
