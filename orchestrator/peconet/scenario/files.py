@@ -1,8 +1,10 @@
 """Reads a scenario from a file or a mapping, applies overrides, and saves it."""
 
 import copy
+import os
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,16 +12,30 @@ from typing import Any
 import msgspec
 import tomli_w
 
+from peconet.scenario.limits import MOST_SCENARIO_BYTES, MOST_SCENARIO_DEPTH
 from peconet.scenario.schema import Scenario
-from peconet.scenario.validate import validated
-from peconet.text import read_text
+from peconet.scenario.validate import refuse_malformed, validated
+from peconet.text import quoted, read_text
 from peconet_broker.errors import BadInputError
 from peconet_broker.topics import checked_level
 from peconet_node.registry import load_protocol, protocol_named
 
 Source = str | PathLike[str] | Mapping[str, Any] | Scenario | None
 
-MOST_SCENARIO_BYTES = 4 << 20
+# tomllib takes quadratic time and memory for a key of many parts.
+_DEEP_KEY = re.compile(
+    r"""(?:^|[\[{,])[ \t]*+(?:(?:[\w-]++|"[^"\n]{0,200}+"|'[^'\n]{0,200}+')[ \t]*+\.[ \t]*+)"""
+    f"{{{2 * MOST_SCENARIO_DEPTH}}}",
+    re.MULTILINE,
+)
+_TOML_SLIPS = {
+    "[\u201c\u201d\u201e\u2018\u2019]": 'use straight quotes (")',
+    r'"[^"]*\\': "put a path with backslashes in single quotes",
+    r"=\s*[+-]?\d+,\d+\s*(#|$)": "write a decimal point, and a list in [brackets]",
+    "[\u2212\u2013\xa0]": "use a plain minus sign and plain spaces",
+    r"(?i)=\s*(true|false)\s*(#|$)": "write true or false in lower case",
+    r"=\s*[A-Za-z]": "put text in quotes",
+}
 
 
 def load_scenario(
@@ -27,7 +43,7 @@ def load_scenario(
 ) -> Scenario:
     """`settings` holds dotted keys. `protocol` is a name or FILE.py:CLASS, and wins over both."""
     data = _plain(source)
-    settings = dict(settings or {})
+    settings = {_folded_setting(key): value for key, value in (settings or {}).items()}
     if protocol is not None:
         settings["protocol.name"] = load_protocol(protocol)
     if "protocol.name" in settings:
@@ -37,7 +53,8 @@ def load_scenario(
     scenario = validated(data, Scenario)
     keys = dict(scenario.protocol)
     name = _protocol_name(keys.pop("name", "peco"))
-    params = validated(keys, protocol_named(name).Params, "protocol")
+    shape = protocol_named(name).Params
+    params = validated(_folded(keys, shape.__struct_fields__), shape, "protocol")
     return msgspec.structs.replace(scenario, protocol={"name": name, **to_plain(params)})
 
 
@@ -47,7 +64,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
     if not equals or not key.strip():
         raise BadInputError(f"write a setting as KEY=VALUE, such as radio.loss=0.1, not {text!r}")
     try:
-        parsed = tomllib.loads(f"value = {value}")
+        parsed = {} if _DEEP_KEY.search(value) else tomllib.loads(f"value = {value}")
     except (ValueError, RecursionError):
         return key.strip(), value.strip()
     return key.strip(), parsed["value"] if len(parsed) == 1 else value.strip()
@@ -66,12 +83,24 @@ def to_plain(table: object) -> Any:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, "scenario", MOST_SCENARIO_BYTES)
     try:
-        return tomllib.loads(read_text(path, "scenario", MOST_SCENARIO_BYTES))
+        if not _DEEP_KEY.search(text):
+            return tomllib.loads(text)
     except ValueError as error:
-        raise BadInputError(f"{path} is not valid TOML: {error}") from None
+        raise BadInputError(f"{path} is not valid TOML: {error}{_advice(text, error)}") from None
     except RecursionError:
-        raise BadInputError(f"{path} is nested too deeply for a scenario: flatten it") from None
+        pass
+    raise BadInputError(
+        f"{path} is over the limit of {MOST_SCENARIO_DEPTH} levels of nesting: flatten it"
+    )
+
+
+def _advice(text: str, error: ValueError) -> str:
+    at = re.search(r"\(at line (\d+)", str(error))
+    line = text.split("\n")[int(at[1]) - 1 if at else -1].strip()
+    fix = next((fix for slip, fix in _TOML_SLIPS.items() if re.search(slip, line[:500])), "mend it")
+    return f". The line is {quoted(line)}: {fix}" if line else ""
 
 
 def _plain(source: Source) -> dict[str, Any]:
@@ -79,14 +108,52 @@ def _plain(source: Source) -> dict[str, Any]:
         return {}
     if isinstance(source, Scenario):
         return dict(to_plain(source))
-    if isinstance(source, Mapping):
-        return copy.deepcopy(dict(source))
-    path = Path(source)
-    data = read_toml(path)
+    given = dict(source) if isinstance(source, Mapping) else read_toml(Path(source))
+    refuse_malformed(given)
+    data = {
+        # A protocol of the user's own may have keys with capitals, so its keys wait for it.
+        key: _folded(copy.deepcopy(value), ["name"]) if key == "protocol" else _all_folded(value)
+        for key, value in _folded(given).items()
+    }
     sensors = data.get("sensors")
-    if isinstance(sensors, dict) and isinstance(sensors.get("layout"), str):
-        sensors["layout"] = str(path.parent / sensors["layout"])
+    file = sensors.get("layout") if isinstance(sensors, dict) else None
+    if file and isinstance(file, str) and not isinstance(source, Mapping):
+        data["sensors"]["layout"] = _beside(Path(source), file)
     return data
+
+
+def _beside(scenario: Path, file: str) -> str:
+    """A scenario that was written on Windows has backslashes."""
+    path = scenario.parent / file
+    return str(path if os.path.lexists(path) else scenario.parent / file.replace("\\", "/"))
+
+
+def _folded(table: Any, only: Sequence[str] | None = None) -> Any:
+    """Keys in lower case and without stray spaces. With `only`, just those that become one."""
+    if not isinstance(table, Mapping):
+        return table
+    folded = {}
+    for key, value in table.items():
+        plain = str(key).strip().lower()
+        plain = plain if only is None or (plain in only and key not in only) else key
+        if plain in folded:
+            raise BadInputError(f"the key {plain} is given twice, in two spellings: keep one")
+        folded[plain] = value
+    return folded
+
+
+def _all_folded(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _all_folded(inner) for key, inner in _folded(value).items()}
+    if isinstance(value, PathLike):
+        return os.fspath(value)
+    return [_all_folded(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _folded_setting(dotted: str) -> str:
+    table, dot, rest = dotted.partition(".")
+    own = table.lower() == "protocol" and rest.lower() != "name"
+    return f"protocol{dot}{rest}" if own else dotted.lower()
 
 
 def _protocol_name(name: object) -> str:
@@ -113,8 +180,11 @@ def _switch_protocol(data: dict[str, Any], name: object) -> None:
 
 def _put(data: dict[str, Any], dotted: str, value: object) -> None:
     *tables, last = dotted.split(".")
+    if not all((*tables, last)):
+        raise BadInputError(f"{quoted(dotted)} is not a key: write one such as radio.loss")
+    refuse_malformed(value, dotted)
     for table in tables:
         data = data.setdefault(table, {})
         if not isinstance(data, dict):
             raise BadInputError(f"cannot set {dotted}: {table} is not a table, so set it whole")
-    data[last] = copy.deepcopy(value)
+    data[last] = os.fspath(value) if isinstance(value, PathLike) else copy.deepcopy(value)

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
+from peconet.scenario.limits import MOST_SCENARIO_DEPTH
 from peconet_broker.errors import BadInputError
 
 T = TypeVar("T")
 
-_DEEPEST = 16
 _PLAIN_WORDS = {
     "`float`": "a number",
     "`int`": "a whole number",
@@ -27,7 +27,7 @@ _PLAIN_WORDS = {
 
 def validated(data: object, shape: type[T], where: str = "") -> T:
     """`where` is the dotted key of `data` in the scenario."""
-    _refuse_non_finite(data, where, 0)
+    refuse_malformed(data, where)
     _refuse_unknown(data, inspect.type_info(shape), where)
     try:
         return msgspec.convert(data, shape)
@@ -39,6 +39,8 @@ def validated(data: object, shape: type[T], where: str = "") -> T:
         for term, words in _PLAIN_WORDS.items():
             problem = problem.replace(term, words)
         problem = problem[0].lower() + problem[1:]
+        if problem.startswith("expected") and (given := _given(data, path)) is not None:
+            problem = f"{problem.partition(', got')[0]}, got {given}"
         raise BadInputError(f"{key}: {problem}" if key else problem) from None
 
 
@@ -52,21 +54,35 @@ def nearest(word: str, known: Iterable[str]) -> str:
     return f"choose from {', '.join(known)}" if known else "there are none here"
 
 
+def _given(data: Any, path: str) -> str | None:
+    """The value at one of msgspec's paths, as a scenario would have it."""
+    for key, index in re.findall(r"\.(\w+)|\[(\d+|\.\.\.)\]", path):
+        try:
+            data = data[key or int(index)]
+        except (LookupError, TypeError, ValueError):
+            return None
+    shown = str(data).lower() if isinstance(data, bool) else repr(data)
+    return shown if len(shown) <= 60 and isinstance(data, str | int | float | list) else None
+
+
 def _join(where: str, key: object) -> str:
     return f"{where}.{key}" if where else str(key)
 
 
-def _refuse_non_finite(data: object, where: str, depth: int) -> None:
-    if depth > _DEEPEST:
-        raise BadInputError(f"{where[:60]} is nested more than {_DEEPEST} deep: flatten it")
+def refuse_malformed(data: object, where: str = "", depth: int = 0) -> None:
+    """Refuse NaN, infinity and deep nesting, whatever the key."""
+    if depth > MOST_SCENARIO_DEPTH:
+        raise BadInputError(
+            f"{where[:60]} is over the limit of {MOST_SCENARIO_DEPTH} levels of nesting: flatten it"
+        )
     if isinstance(data, float) and not math.isfinite(data):
         raise BadInputError(f"{where}: expected a finite number, got {data}")
     if isinstance(data, dict):
         for key, value in data.items():
-            _refuse_non_finite(value, _join(where, key), depth + 1)
+            refuse_malformed(value, _join(where, key), depth + 1)
     elif isinstance(data, list | tuple):
         for number, value in enumerate(data, 1):
-            _refuse_non_finite(value, f"{where}[{number}]", depth + 1)
+            refuse_malformed(value, f"{where}[{number}]", depth + 1)
 
 
 def _refuse_unknown(data: Any, shape: inspect.Type, where: str) -> None:

@@ -1,0 +1,1 @@
+"""Reads sensor positions from the files that users already have."""
