@@ -6,14 +6,20 @@ the Python API alone, since loading it runs its code.
 
 import importlib
 import importlib.util
+import inspect
+import os
 import sys
+import traceback
 from functools import cache
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
-from typing import Any
+from types import CodeType
+from typing import Any, TypeGuard
 
 from peconet_broker.errors import BadInputError
 from peconet_broker.topics import checked_level
 from peconet_node.mote import Protocol
+from peconet_node.world import Section
 
 ENTRY_POINT_GROUP = "peconet.protocols"
 BUILT_IN = {
@@ -36,7 +42,12 @@ def load_protocol(choice: str) -> str:
     if not file.endswith(".py"):
         raise BadInputError(f"write a protocol of your own as FILE.py:CLASS, not {choice!r}")
     path = Path(file).absolute()
-    protocol = _checked(getattr(_run_file(path), class_name, None), choice)
+    names = vars(_run_file(path))
+    if class_name not in names:
+        there = [k for k, found in names.items() if _is_protocol(found) and found is not Protocol]
+        hint = f": choose from {', '.join(there)}" if there else ", and no other protocol"
+        raise BadInputError(f"{path} has no class {class_name!r}{hint}")
+    protocol = _checked(names[class_name], choice)
     if protocol.name in BUILT_IN:
         raise BadInputError(f'{choice} needs a name of its own: "{protocol.name}" is built in')
     _from_files[protocol.name] = f"{path}:{class_name}", protocol
@@ -74,22 +85,53 @@ def _installed(name: str) -> type[Protocol[Any]]:
     return _checked(loaded, name)
 
 
+class _SourceOnly(SourceFileLoader):
+    """Cached bytecode would hide an edit that kept the file's size and second of writing."""
+
+    def get_code(self, fullname: str) -> CodeType:
+        return self.source_to_code(self.get_data(self.path), self.path)
+
+
 def _run_file(path: Path) -> object:
-    spec = importlib.util.spec_from_file_location(f"peconet_user_{path.stem}", path)
-    if spec is None or spec.loader is None or not path.is_file():
+    loader = _SourceOnly(f"peconet_user_{path.stem}", str(path))
+    spec = importlib.util.spec_from_loader(loader.name, loader)
+    if spec is None or not os.path.isfile(path):  # noqa: PTH113 (Path's raises on a bad name.)
         raise BadInputError(f"there is no protocol file {path}")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        raise BadInputError(f"cannot load {path}: {type(error).__name__}: {error}") from error
+        loader.exec_module(module)
+    except (Exception, SystemExit) as error:
+        stack = traceback.extract_tb(error.__traceback__)
+        lines = [entry.lineno for entry in stack if entry.filename == loader.path]
+        place = f"{path}:{lines[-1]}" if lines else path
+        problem = f"{type(error).__name__}: {error}"
+        if isinstance(error, SyntaxError | ValueError) and not lines and not _is_utf8(path):
+            problem = "save it as UTF-8"
+        raise BadInputError(f"cannot load {place}: {problem}") from error
     return module
 
 
+def _is_utf8(path: Path) -> bool:
+    source = path.read_bytes()
+    return b"\0" not in source and source.decode(errors="ignore").encode() == source
+
+
+def _is_protocol(found: object) -> TypeGuard[type[Protocol[Any]]]:
+    return isinstance(found, type) and issubclass(found, Protocol)
+
+
 def _checked(found: object, origin: str) -> type[Protocol[Any]]:
-    if not (isinstance(found, type) and issubclass(found, Protocol)):
+    if not _is_protocol(found):
         raise BadInputError(f"{origin} is not a subclass of peconet.Protocol")
     if not isinstance(getattr(found, "name", None), str):
         raise BadInputError(f'{origin} needs a name: add name = "..." to the class')
     checked_level(found.name, "the protocol's name")
+    if found.run_period is Protocol.run_period or not inspect.iscoroutinefunction(found.run_period):
+        raise BadInputError(f"{origin} must define `async def run_period(self)`")
+    if not (isinstance(found.Params, type) and issubclass(found.Params, Section)):
+        raise BadInputError(f"the Params of {origin} must be a subclass of peconet.Params")
+    if "name" in found.Params.__struct_fields__:
+        raise BadInputError(f"the key `name` chooses the protocol: rename it in {origin}'s Params")
+    if not (isinstance(found.kinds, tuple | list) and all(type(k) is str for k in found.kinds)):
+        raise BadInputError(f'the kinds of {origin} must be a tuple of names, such as ("hello",)')
     return found
