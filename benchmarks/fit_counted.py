@@ -22,6 +22,7 @@ from peconet_node.protocols.peco import PecoParams, perimeter_program
 from peconet_node.solver import greedy, scip
 
 SIZES, SEEDS = (100, 200, 300), (101, 102)
+UNDIVIDED_SIZES = 30, 35, 40, 45, 50  # The whole field as one subregion makes SCIP branch.
 RADIO_RANGE_M = 10
 
 Sample = tuple[str, Sequence[float], float]  # The constant, the amounts that it prices, seconds.
@@ -62,6 +63,10 @@ def samples() -> Iterator[Sample]:
             yield from desk_samples(network, draws)
             for subregion in network:
                 yield from leader_samples(subregion, draws)
+    for sensors in UNDIVIDED_SIZES:
+        network = subregions(sensors, SEEDS[:1])
+        discs, field = tuple(d for part in network for d in part.discs), network[0].field
+        yield from leader_samples(Subregion(discs, field, field), draws)
 
 
 def main() -> None:

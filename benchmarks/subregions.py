@@ -33,7 +33,7 @@ def subregions(sensors: int, seeds: Iterable[int]) -> list[Subregion]:
     return found
 
 
-def timed(function: Callable[..., T], *arguments: Any, repeats: int = 3) -> tuple[T, float]:
+def timed(function: Callable[..., T], *arguments: Any, repeats: int = 7) -> tuple[T, float]:
     """The result, and the least CPU seconds that this thread took to get it."""
     times_s = []
     for _ in range(repeats):

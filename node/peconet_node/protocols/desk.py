@@ -18,7 +18,7 @@ from peconet_node.world import Section, about
 ACTIVATE, ASK2SLEEP, GOSLEEP = "activate", "ask2sleep", "gosleep"
 _BITS_AN_ID = 16
 _ENERGY_SHARE = 0.25  # Of the timer. The rest grows as neighbours cease to need the sensor.
-_COUNTED_S_AN_ARC = 9e-6  # Fitted by benchmarks/fit_counted.py.
+_COUNTED_S_AN_ARC = 6.1e-6  # Fitted by benchmarks/fit_counted.py.
 
 
 class DeskParams(Section, frozen=True, kw_only=True):

@@ -8,7 +8,7 @@ from peconet_node.protocols.rounds import LeaderRounds, RoundParams
 from peconet_node.solver.program import Program
 from peconet_node.world import about
 
-_COUNTED_S_A_DISTANCE = 7.8e-7  # Fitted by benchmarks/fit_counted.py.
+_COUNTED_S_A_DISTANCE = 5.7e-7  # Fitted by benchmarks/fit_counted.py.
 
 _H = math.sqrt(2) / 2
 _PRIMARY_POINTS = (  # In sensing ranges from the sensor.

@@ -9,7 +9,7 @@ from typing import Annotated
 from msgspec.structs import replace
 
 from peconet_node.mote import Mote, Protocol
-from peconet_node.protocols.info import INFO, exchange_info
+from peconet_node.protocols.info import INFO, exchange_packets, infos
 from peconet_node.world import Section, about
 
 
@@ -40,8 +40,8 @@ class Gaf(Protocol[GafParams]):
         mote = self.mote
         # Discovery is repeated so that two sensors that lost each other's INFO meet in the end.
         discovers = not self._cellmates or (mote.period - 1) % self.params.discovery_periods == 0
-        heard = await exchange_info(mote, 0, "radio", to=None if discovers else self._cellmates)
-        rivals = [info for info in heard if self._cell_at(info.x_m, info.y_m) == self._cell]
+        heard = await exchange_packets(mote, 0, "radio", None if discovers else self._cellmates)
+        rivals = [info for info in infos(heard) if self._cell_at(info.x_m, info.y_m) == self._cell]
         self._cellmates.update(info.id for info in rivals)
         strongest = max(rivals, key=lambda info: (info.energy_j, info.id))
         await (mote.sense() if strongest.id == mote.id else mote.sleep())

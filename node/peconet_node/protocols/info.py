@@ -54,9 +54,3 @@ async def exchange_packets(
 
 def infos(packets: Packets) -> list[Info]:
     return [tuple.__new__(Info, packet) for packet in packets.values()]
-
-
-async def exchange_info(
-    mote: Mote, neighbours: int, reach: Reach = "subregion", to: Iterable[int] | None = None
-) -> list[Info]:
-    return infos(await exchange_packets(mote, neighbours, reach, to))

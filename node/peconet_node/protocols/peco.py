@@ -12,7 +12,7 @@ from peconet_node.protocols.rounds import LeaderRounds, RoundParams
 from peconet_node.solver.program import Program
 from peconet_node.world import Section, about
 
-_COUNTED_S_AN_INTERVAL = 5e-6  # Fitted by benchmarks/fit_counted.py.
+_COUNTED_S_AN_INTERVAL = 4.4e-6  # Fitted by benchmarks/fit_counted.py.
 
 Alpha = Annotated[float, about("Weight of an interval covered too little.", ge=0, le=1e6)]
 Beta = Annotated[float, about("Weight of an interval covered too much.", ge=0, le=1e6)]

@@ -18,7 +18,8 @@ class RoundParams(Section, frozen=True, kw_only=True):
         Literal["scip", "greedy"], about("SCIP finds the optimum; greedy would fit a real mote.")
     ] = "scip"
     node_limit: Annotated[
-        int, about("Search nodes after which SCIP settles for its best cover.", ge=1, le=10**9)
+        int,
+        about("SCIP settles after so many nodes, or fewer beyond 700 rows.", ge=1, le=10**9),
     ] = 1000
     deadline_share: Annotated[
         float,

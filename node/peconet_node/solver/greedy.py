@@ -6,7 +6,7 @@ sensor for another. Starting with all off would end about three times as far fro
 
 from peconet_node.solver.program import Cover, Program, keep_one_on, members_of
 
-_COUNTED_S_A_VISIT = 3.6e-7  # To a sensor of a row. Fitted by benchmarks/fit_counted.py.
+_COUNTED_S_A_VISIT = 3.9e-7  # To a row or a sensor. Fitted by benchmarks/fit_counted.py.
 
 
 class _Search:
@@ -16,7 +16,7 @@ class _Search:
         self.chosen, self._level = live, program.level
         self._price = dict.fromkeys(members_of(live), 0.0)  # Of being on, given the others.
         self._rows_of: dict[int, list[tuple[int, float]]] = {k: [] for k in self._price}
-        self.visits = len(program.rows) * len(self._price)
+        self.visits = sum(row.members.bit_count() + 1 for row in program.rows)
         for members, under, over in program.rows:
             price = over if members.bit_count() > self._level else -under
             for k in members_of(members):
@@ -31,7 +31,7 @@ class _Search:
         change, others = self.change(k), self.chosen & ~(1 << k)
         self.chosen ^= 1 << k
         sign, level = 1 if self.chosen >> k & 1 else -1, self._level
-        self.visits += len(self._rows_of[k])
+        self.visits += len(self._rows_of[k]) + len(self._price)  # Each flip follows a scan.
         for members, weight in self._rows_of[k]:
             # Only where k makes or breaks the level does it matter to another sensor's price.
             short = level - (members & others).bit_count()

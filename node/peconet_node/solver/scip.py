@@ -10,9 +10,13 @@ from peconet_node.solver.greedy import solve_greedy
 from peconet_node.solver.program import Cover, Program, keep_one_on
 from peconet_node.solver.small import SmallForm, small_form
 
-# Host seconds for a solve, an entry of the program, a row given to SCIP, and a simplex iteration
-# on one such row. Fitted by benchmarks/fit_counted.py.
-_COUNTED_S = (4e-4, 5.8e-7, 2.5e-5, 1.9e-8)
+# Host seconds for a solve, an entry of the program, a row given to SCIP, and for each such row a
+# simplex iteration and a search node. Fitted by benchmarks/fit_counted.py.
+_COUNTED_S = (3.2e-4, 7.2e-7, 1.7e-5, 1.4e-8, 1.3e-6)
+
+# A node's time grows about as the square of the rows. Beyond this many the node limit shrinks to
+# match, so that the search of any subregion takes seconds and not hours.
+_MANY_ROWS = 700
 
 # On programs this small and well scaled, all that is switched off costs more than it saves.
 _SETTINGS = {
@@ -68,11 +72,12 @@ def solve_exactly(program: Program, live: int, node_limit: int) -> Cover:
 def search(program: Program, live: int, nodes: int) -> tuple[int, float | None, tuple[int, ...]]:
     """The best cover found; a lower bound on cost, unless it is optimal; and the work done."""
     form = small_form(program, live)
+    rows = len(form.rows)
     with _one_at_a_time:
         model = _model()
         model.freeProb()
         model.createProbBasic()
-        model.setParam("limits/nodes", nodes)
+        model.setParam("limits/nodes", max(1, nodes * _MANY_ROWS**2 // max(_MANY_ROWS, rows) ** 2))
         switches = _build(model, form, program.level)
         model.optimizeNogil()
         status, chosen = model.getStatus(), 0
@@ -82,9 +87,9 @@ def search(program: Program, live: int, nodes: int) -> tuple[int, float | None, 
             best = model.getBestSol()
             chosen = sum(1 << k for k, x in switches.items() if model.getSolVal(best, x) > 0.5)
         bound = None if status == "optimal" else model.getDualbound() * form.unit + form.offset
-        iterations = model.getNLPIterations()
+        iterations, searched = model.getNLPIterations(), model.getNNodes()
     entries = sum(row.members.bit_count() for row in program.rows)
-    return chosen, bound, (1, entries, len(form.rows), iterations * len(form.rows))
+    return chosen, bound, (1, entries, rows, iterations * rows, searched * rows)
 
 
 def _build(model: Model, form: SmallForm, level: int) -> dict[int, Any]:
