@@ -6,6 +6,7 @@ even by SIGKILL, the pipe closes, and the helper then kills its whole group.
 
 import json
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -56,3 +57,10 @@ def commands() -> Iterator[dict[str, Any]]:
     for line in sys.stdin.buffer:
         if line.endswith(b"\n"):
             yield json.loads(line)
+
+
+def dismissed() -> bool:
+    """The helper's end: whether the parent has closed the pipe, though commands may be unread."""
+    watch = select.poll()
+    watch.register(sys.stdin, select.POLLHUP)
+    return bool(watch.poll(0))

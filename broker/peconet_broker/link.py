@@ -76,6 +76,11 @@ class _Client(aiomqtt.Client):
         if paho.want_write() and (connection := paho.socket()):
             self._loop.add_writer(connection.fileno(), paho.loop_write)
 
+    async def _misc_loop(self) -> None:
+        """Keeps the connection alive. aiomqtt wakes every second, a whole core at 2000 nodes."""
+        while not self._client.loop_misc():
+            await asyncio.sleep(_KEEPALIVE_S / 6)
+
     async def wait_until_lost(self) -> None:
         with suppress(Exception):
             await asyncio.shield(self._disconnected)

@@ -23,7 +23,7 @@ from peconet_node.sensor import Sensor
 from peconet_node.steps import Assignment, Report
 
 _HELLO_EVERY_S = 1.0
-_WATCH_EVERY_S = 5.0
+_WATCH_AT_LEAST_EVERY_S = 60.0
 
 
 def subregions_heard(assignment: Assignment) -> list[int]:
@@ -86,7 +86,7 @@ class _Node:
         link = self._link
         while self._silent_s < patience_s:
             # Counted in ticks, so that time spent paused is not held against the orchestrator.
-            tick_s = min(patience_s, _WATCH_EVERY_S if link.connections else 0.5)
+            tick_s = min(patience_s / 4, _WATCH_AT_LEAST_EVERY_S if link.connections else 0.5)
             await asyncio.sleep(tick_s)
             self._silent_s += tick_s
             if link.refused:

@@ -12,7 +12,7 @@ import traceback
 from contextlib import suppress
 
 from peconet_broker.address import Address
-from peconet_broker.child import commands
+from peconet_broker.child import commands, dismissed
 from peconet_broker.errors import PeconetError
 from peconet_node.process.node import run_node
 from peconet_node.registry import load_protocol
@@ -65,6 +65,8 @@ def main() -> None:
                 with suppress(ProcessLookupError):
                     os.kill(command["kill"], signal.SIGKILL)
             for _ in range(command.get("fork", 0)):
+                if dismissed():
+                    return
                 if (pid := os.fork()) == 0:
                     _be_node(Address(**settings["address"]), settings["pool"])
                 nodes.add(pid)
