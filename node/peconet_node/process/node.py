@@ -193,8 +193,9 @@ class _Node:
 
     def _finish_step(self, report: Report) -> None:
         for name, kind, payload in self._sensor.take_frames():
-            self._sent[name] = kind, payload
-            self._publish_frame(kind, payload)
+            if name not in self._sent:  # Otherwise its hearers hold those bytes already.
+                self._sent[name] = kind, payload
+                self._publish_frame(kind, payload)
         self._reply(m.Done(report))
 
     def _resend(self, names: list[int]) -> None:

@@ -127,6 +127,11 @@ class RunFolder:
         try:
             yield
         except OSError as error:
+            if name != t.SUMMARY and "dropped" in self.saved_summary:
+                raise BadInputError(
+                    f"a sweep keeps no {name}: write the whole run with "
+                    f"`peconet replay {self.path} --out DIR`"
+                ) from None
             raise BadInputError(f"cannot read {self.path / name}: {error.strerror}") from None
         except _DAMAGE as error:
             raise self._damaged(name, f"no {error}" if type(error) is KeyError else error) from None

@@ -83,6 +83,8 @@ def execute(
             # An interruption may have come between the files and the tally, so trust the files.
             totals = tally if status == "finished" else tally_of(RunFolder(out))
             summarise(status, **totals.summary())
+            if status != "finished":
+                watcher.say(f"finished periods are kept in {out}: `peconet report` draws them")
 
 
 def check_request(deployment: Deployment, hosting: Hosting) -> None:
