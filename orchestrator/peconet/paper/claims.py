@@ -26,7 +26,7 @@ class Claim(NamedTuple):
         if len(self.checks) == 1:
             return worst.found.text(2) + worst.where
         held = sum(check.verdict == HELD for check in self.checks)
-        return f"{held} of {len(self.checks)} held; the worst is {worst.found.text()}{worst.where}"
+        return f"{held} of {len(self.checks)} checks held. Worst: {worst.found.text()}{worst.where}"
 
 
 def claims_of(results: Reproduction) -> Iterator[Claim]:

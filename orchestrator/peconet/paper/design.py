@@ -43,7 +43,7 @@ class Scale:
 
 
 FULL = Scale(Networks(NETWORKS, NETWORKS, NETWORKS, 5, 5))
-QUICK = Scale(Networks(2, 1, 1, 1, 1), (100, 200, 300), (0.2, 0.6, 1.0), ("measured", "free"))
+QUICK = Scale(Networks(1, 1, 1, 1, 1), (100, 200, 300), (0.2, 0.6, 1.0), ("measured", "free"))
 
 
 def evenly(networks: int) -> Scale:

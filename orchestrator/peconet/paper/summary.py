@@ -6,6 +6,7 @@ from pathlib import Path
 from peconet.paper.published import NETWORKS
 from peconet.paper.results import Reproduction
 from peconet.paper.tables import headline, tables_of
+from peconet.paper.verdicts import FEWEST_NETWORKS
 from peconet.report.page import replace_file
 from peconet.sweeps.folder import SweepFolder
 
@@ -14,7 +15,7 @@ RESULTS = "results.md"
 
 def caveats(folder: SweepFolder) -> list[str]:
     networks = len(Reproduction(folder).runs("peco"))
-    few = f"The paper has {NETWORKS} networks of each size. With fewer, more stays undecided."
+    few = f"The paper has {NETWORKS} networks of each size. A verdict needs {FEWEST_NETWORKS}."
     return [few] if networks < NETWORKS else []
 
 

@@ -20,11 +20,13 @@ _RANKED = m.LIFETIME_95, m.LIFETIME_50, m.ENERGY
 
 def headline(results: Reproduction) -> str:
     ours = [cell(results.mean(metric.name, "peco")) for metric in (m.LIFETIME_95, m.LIFETIME_50)]
+    runs = results.runs("peco")
+    spread = ", means ± 95 % confidence intervals" * (len(runs) > 1)
     return (
         f"At {p.SIZE} sensors PeCO's Lifetime 95 is {ours[0]} periods here and "
         f"{p.FIGURES['lifetime_95']['peco']} in the paper, and its Lifetime 50 is {ours[1]} "
-        f"against {p.FIGURES['lifetime_50']['peco']} (means of {_networks([results.runs('peco')])} "
-        f"± 95 % confidence intervals, with clock.cpu {results.cpu})."
+        f"against {p.FIGURES['lifetime_50']['peco']} ({_networks([runs])}{spread}, "
+        f"clock.cpu {results.cpu})."
     )
 
 

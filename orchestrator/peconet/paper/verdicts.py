@@ -14,6 +14,7 @@ from peconet.sweeps.statistics import Estimate
 HELD, FAILED, UNDECIDED = "held", "did not hold", "undecided"
 
 COVERAGE_POINTS, ACTIVE_POINTS, LIFETIME_SHARE = 1.0, 2.0, 0.1
+FEWEST_NETWORKS = 5  # A few whole numbers can tie by chance, and give an interval of no width.
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Check:
 
     @property
     def verdict(self) -> str:
-        if self.found is None or self.found.half_width is None:
+        if self.found is None or self.found.half_width is None or self.found.runs < FEWEST_NETWORKS:
             return UNDECIDED
         if abs(self.margin) <= self.found.half_width:
             return UNDECIDED
@@ -42,9 +43,7 @@ class Check:
 def near(metric: str, published: float, found: Estimate | None) -> Check:
     points = {"early_coverage_pct": COVERAGE_POINTS, "early_active_pct": ACTIVE_POINTS}
     slack = points.get(metric, LIFETIME_SHARE * published)
-    # No mean can pass 100 %, so an interval that does is no ground for doubt.
-    capped = metric in points and published + slack > 100
-    return Check("", found, published - slack, math.inf if capped else published + slack)
+    return Check("", found, published - slack, published + slack)
 
 
 def verdict_of(checks: Sequence[Check]) -> str:

@@ -20,8 +20,8 @@ class Metric(NamedTuple):
 
 LIFETIME_95 = Metric("lifetime_95", "Lifetime 95", "Lifetime 95 (periods)")
 LIFETIME_50 = Metric("lifetime_50", "Lifetime 50", "Lifetime 50 (periods)")
-SHARE_95 = Metric("lifetime_95_of_bound_pct", "% of bound", "Lifetime 95 (% of the upper bound)")
-SHARE_50 = Metric("lifetime_50_of_bound_pct", "% of bound", "Lifetime 50 (% of the upper bound)")
+SHARE_95 = Metric("lifetime_95_of_bound_pct", "% of bound", "Lifetime 95 (% of the bound)")
+SHARE_50 = Metric("lifetime_50_of_bound_pct", "% of bound", "Lifetime 50 (% of the bound)")
 COVERAGE = Metric("early_coverage_pct", "Coverage %", "Early coverage (%)", 2)
 ACTIVE = Metric("early_active_pct", "Active %", "Early active ratio (%)", 2)
 ENERGY = Metric("energy_per_period_50_j", "J a period", "Energy a period (J)", 0)

@@ -63,7 +63,7 @@ def draw_curves(axes: Axes, lines: Sequence[Line], y_label: str) -> None:
         highs = [min(100, mean + half) for mean, half in zip(means, halves, strict=True)]
         axes.fill_between(xs, lows, highs, color=look["color"], alpha=0.15, linewidth=0)
     axes.set(xlabel="Period", ylabel=y_label)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5], integer=True, min_n_ticks=1))
 
 
 def draw_lines(axes: Axes, lines: Sequence[Line], x_label: str, y_label: str) -> None:
@@ -106,9 +106,11 @@ def add_legend(figure: Figure) -> None:
     keys = {line.get_label(): line for axes in figure.axes for line in axes.lines}
     named = {str(label): line for label, line in keys.items() if not str(label).startswith("_")}
     if named:
-        column_in = 0.5 + 0.058 * max(map(len, named))
-        columns = max(1, min(len(named), int(figure.get_figwidth() / column_in)))
-        rows = -(-len(named) // columns)
+        widths_in, rows = [0.45 + 0.055 * len(label) for label in named], 1
+        while rows < len(named) and figure.get_figwidth() < sum(
+            max(widths_in[k : k + rows]) for k in range(0, len(named), rows)
+        ):
+            rows += 1
         figure.set_figheight(figure.get_figheight() + 0.15 * (rows - 1))
         figure.legend(
             list(named.values()),

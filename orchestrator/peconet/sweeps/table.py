@@ -25,8 +25,8 @@ class Table:
         lines = [self.title, ""]
         if self.prose:
             for row in self.rows:
-                lines.append(_wrapped(f"{row[1]}: {row[0]}", ""))
-                cells = zip(self.header[2:], row[2:], strict=True)
+                lines.append(_wrapped(row[0], ""))
+                cells = zip(self.header[1:], row[1:], strict=True)
                 lines += [_wrapped(f"{name}: {value}", "    ") for name, value in cells]
         else:
             rows = [[_printable(value) for value in row] for row in (self.header, *self.rows)]

@@ -74,11 +74,11 @@ def run_here(errands: Iterable[Errand], jobs: int, scratch: Path) -> Answers:
     with ExitStack() as stack:
         workers = [stack.enter_context(closing(_Worker(scratch))) for _ in range(jobs)]
         while True:
-            answers = [answer for worker in workers if (answer := worker.answer())]
             for worker in workers:
+                if answer := worker.answer():
+                    yield answer
                 if worker.errand is None and (errand := next(waiting, None)):
                     worker.begin(errand)
-            yield from answers
             if not any(worker.errand for worker in workers):
                 return
             time.sleep(POLL_S)
