@@ -69,7 +69,7 @@ services:
     volumes: [*scenario]
     secrets: [broker-password]
     networks: [sensors]
-    depends_on: [broker]
+    depends_on: [orchestrator] # Any order works. This one shows the join from its start.
 
   prometheus:
     <<: *confined

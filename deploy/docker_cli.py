@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import time
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,7 @@ def build_image() -> None:
     base = os.environ.get("PYTHON_IMAGE")
     command = ["docker", "build", "--force-rm", "--file", str(DEPLOY / "Dockerfile")]
     command += ["--tag", os.environ.get("PECONET_IMAGE") or "peconet:local"]
+    command += ["--build-arg", f"SOLVER=pyscipopt=={metadata.version('pyscipopt')}"]
     command += ["--build-arg", f"PYTHON_IMAGE={base}"] if base else []
     do("build the image", [*command, str(DEPLOY.parent)])
 

@@ -6,6 +6,7 @@ import secrets
 import shutil
 import socket
 import stat
+import subprocess
 import sys
 import time
 from contextlib import suppress
@@ -24,7 +25,7 @@ from peconet.runs.runner import check_request
 from peconet.runs.writer import refuse_existing
 from peconet.scenario.files import to_toml
 from peconet.scenario.schema import Scenario
-from peconet_broker.errors import BadInputError, PeconetError
+from peconet_broker.errors import BadInputError, EmulatorError, PeconetError
 from peconet_node.registry import protocol_source
 
 _MOST_ON_A_BRIDGE = 1000  # A Linux bridge has 1023 ports.
@@ -104,8 +105,23 @@ def up(
         print(f"Alerts:     http://127.0.0.1:{ports['PROMETHEUS_PORT']}/alerts")
     print(f"To edit it: log in as admin, with the password in {files / 'grafana-password'}")
     print(f"Progress:   {stack.log_command}")
-    print(f"Run folder: {out} (once all {count} nodes have joined)")
-    print("To end it:  make down" + f" STACK={name}" * (name != "peconet"))
+    print(f"Run folder: {out}")
+    print("To end it:  make down" + f" STACK={name}" * (name != "peconet"), flush=True)
+    _await_nodes(stack, out)
+
+
+def _await_nodes(stack: Compose | Swarm, out: Path) -> None:
+    """Show the orchestrator's log until the run folder appears, which is when all have joined."""
+    with subprocess.Popen(stack.log_command.split(), stdout=sys.stderr) as log:
+        try:
+            while stack.is_running() and not out.exists():
+                time.sleep(1)
+            with suppress(subprocess.TimeoutExpired):
+                log.wait(0 if out.exists() else 5)
+        finally:
+            log.terminate()
+    if not out.exists():
+        raise EmulatorError("the run did not begin: the orchestrator's log is above")
 
 
 @app.command()

@@ -4,7 +4,7 @@
 
 It needs mmdebstrap and root, and prints the settings that name the images. They share one file
 system, and take the users, entry points and folders of the official ones. Debian has no Grafana:
-that stand-in only waits. The host's certificates and pip settings are copied in, so never push them.
+that stand-in only waits. The host's certificates and pip settings are copied in: never push them.
 """
 
 import os
@@ -13,20 +13,22 @@ import ssl
 import subprocess
 import sys
 import tempfile
+import zlib
 from pathlib import Path
 
-_PACKAGES = "dash,coreutils,base-files,python3-venv,python-is-python3,mosquitto,prometheus"
+_PACKAGES = (
+    "dash,coreutils,base-files,libstdc++6,python3-venv,python-is-python3,mosquitto,prometheus"
+)
 _UNUSED = ("javascript", "nodejs", "perl", "locale", "doc", "man", "prometheus")
 _PIP_SETTINGS = ("PIP_INDEX_URL", "PIP_DEFAULT_TIMEOUT", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY")
 _ROLES = {
-    "python": 'CMD ["python3"]',
-    "mosquitto": 'CMD ["mosquitto", "-c", "/mosquitto/config/mosquitto.conf"]',
-    "prometheus": 'USER 65534\nVOLUME /prometheus\nENTRYPOINT ["prometheus"]',
-    "grafana": 'USER 472\nSTOPSIGNAL SIGKILL\nENTRYPOINT ["sleep", "infinity"]',
+    "mosquitto": ['CMD ["mosquitto", "-c", "/mosquitto/config/mosquitto.conf"]'],
+    "prometheus": ["USER 65534", "VOLUME /prometheus", 'ENTRYPOINT ["prometheus"]'],
+    "grafana": ["USER 472", 'CMD ["sh", "-c", "trap exit TERM; sleep infinity & wait"]'],
 }
 
 
-def unpack(suite: str, packages: str, root: Path) -> None:
+def unpack(suite: str, packages: str, root: Path | str) -> None:
     """Unpack Debian's packages and all that they need, running none of their scripts."""
     host = subprocess.check_output(["apt-config", "dump", "Acquire"], text=True).splitlines()
     options = [f"--aptopt={line}" for line in host if "::Check-" in line or "::Proxy " in line]
@@ -35,10 +37,10 @@ def unpack(suite: str, packages: str, root: Path) -> None:
 
 
 def settings(name: str) -> dict[str, str]:
-    return {f"{role.upper()}_IMAGE": f"{name}:{role}" for role in _ROLES}
+    return {f"{role.upper()}_IMAGE": f"{name}:{role}" for role in ("python", *_ROLES)}
 
 
-def build(name: str) -> dict[str, str]:
+def build(name: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         unpack("bookworm", _PACKAGES, root := Path(scratch, "root"))
         _furnish(root)
@@ -47,12 +49,17 @@ def build(name: str) -> dict[str, str]:
         changes += ["--change=ENV PIP_CERT=/etc/ssl/host.pem", "--change=ENV LANG=C.UTF-8"]
         changes += ["--change=ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"]
         with subprocess.Popen(["tar", "-C", root, "-c", "."], stdout=subprocess.PIPE) as tar:
-            command = ["docker", "import", *changes, "-", f"{name}:base"]
+            command = ["docker", "import", *changes, "-", f"{name}:python"]
             subprocess.run(command, stdin=tar.stdout, check=True, stdout=sys.stderr)
-    for role, lines in _ROLES.items():
-        command = ["docker", "build", "--quiet", "--tag", f"{name}:{role}", "-"]
-        subprocess.run(command, input=f"FROM {name}:base\n{lines}".encode(), check=True, stdout=2)
-    return settings(name)
+    blank = subprocess.check_output(["docker", "create", f"{name}:python", "sh"], text=True).strip()
+    try:
+        for role, lines in _ROLES.items():
+            changes = [f"--change={line}" for line in lines]
+            subprocess.run(
+                ["docker", "commit", *changes, blank, f"{name}:{role}"], check=True, stdout=2
+            )
+    finally:
+        subprocess.run(["docker", "rm", blank], check=True, stdout=2)
 
 
 def _furnish(root: Path) -> None:
@@ -68,6 +75,11 @@ def _furnish(root: Path) -> None:
 
 
 if __name__ == "__main__":
-    if os.getuid() or not shutil.which("mmdebstrap"):
-        sys.exit("stand-ins need root and mmdebstrap: apt-get install mmdebstrap, and use sudo")
-    print(*(f"{key}={image}" for key, image in build("peconet-stand-in").items()))
+    # The images are kept, under a name that changes with this file.
+    name = f"peconet-stand-in-{zlib.crc32(Path(__file__).read_bytes()):08x}"
+    inspect = ["docker", "image", "inspect", *settings(name).values()]
+    if subprocess.run(inspect, capture_output=True, check=False).returncode:
+        if os.getuid() or not shutil.which("mmdebstrap"):
+            sys.exit("stand-ins need root and mmdebstrap: apt-get install mmdebstrap, and use sudo")
+        build(name)
+    print(*(f"{key}={image}" for key, image in settings(name).items()))

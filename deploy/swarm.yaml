@@ -50,6 +50,7 @@ services:
     image: ${PECONET_IMAGE:-peconet:local}
     entrypoint:
       - peconet-node
+      - --protocol=${PECONET_PROTOCOL}
       - --broker=mqtt://peconet@broker:1883
       - --password-file=/run/secrets/broker-password
     read_only: true
