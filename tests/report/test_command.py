@@ -98,6 +98,13 @@ def test_edited_results_are_flagged(run):
     assert "do not trust it" in (folder / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_finished_run_whose_periods_were_lost_is_flagged(run):
+    folder = run("thin")
+    (folder / "periods.csv").write_text("")
+    assert "there are no figures" in cli("report", folder).stderr
+    assert "do not trust it" in (folder / "report.html").read_text(encoding="utf-8")
+
+
 def test_bad_input_gets_one_message(run, tmp_path):
     folder = run("unlike")
     assert "no summary.json and no sweep.json" in cli("report", tmp_path, status=2).stderr

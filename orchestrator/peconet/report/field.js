@@ -144,7 +144,7 @@ function drawHoles(pen, holes) {
     if (y < 0 || y > view.height) continue;
     if (gap < 5) { // Too close for dots.
       const size = Math.max(gap, 1);
-      pen.globalAlpha = 0.45;
+      pen.globalAlpha = holes.length < run.grid[1] / 2 ? 0.5 : 0.15; // Rare holes must stand out.
       pen.fillRect(x - size / 2, y - size / 2, (last - first) * gap + size, size);
       continue;
     }
@@ -203,13 +203,13 @@ function draw() {
   pen.rect(view.left, 0, view.width, view.height);
   pen.clip();
   drawGround(pen, active);
+  drawHoles(pen, holes);
   for (const letter of "soad") {
     for (const { id, x, y } of sensors) {
       if (states[id] === letter) marker(pen, STATES[letter], toX(x), toY(y), size);
     }
   }
   for (const id of leaders) marker(pen, "leader", toX(sensors[id].x), toY(sensors[id].y), size);
-  drawHoles(pen, holes);
   pen.restore();
   drawAxes(pen);
   $("zoom-out").disabled = view.zoom === 1;

@@ -37,7 +37,7 @@ def write_report(folder: RunFolder, results: Results | None = None) -> Path:
             section("Coverage (%)", chart_html(coverage)),
             section("Energy a period (J)", *energy),
         )
-        size = f"{field.width_m:,.7g} × {field.height_m:,.7g} m"
+        size = f"{wording.rounded(field.width_m, 5)} × {wording.rounded(field.height_m, 5)} m"
         body += [
             _tiles(facts),
             tag(
@@ -50,6 +50,8 @@ def write_report(folder: RunFolder, results: Results | None = None) -> Path:
             sections.faults(deployment, strikes, facts),
             grid(sections.findings(facts), sections.checks(deployment, results)),
         ]
+    elif results.broken_invariants:
+        body.append(sections.checks(deployment, results))
     body.append(sections.scenario(deployment, facts))
     about = (
         wording.counted(len(periods), "period") + f" of {scenario.clock.period_s:,.10g} s",
@@ -88,11 +90,11 @@ def _warnings(facts: Facts, results: Results) -> list[Html]:
             warning(unfinished, f" The page shows its {ended}." if results.periods else None)
         )
     if not results.periods:
-        return [*said, warning("No period has ended, so there are no results.")]
+        said.append(warning("No period has ended, so there are no results."))
     see = join(" See ", tag("a", "the checks", href="#checks"), ".")
     if results.broken_invariants:
         said.append(warning("This run breaks the emulator's invariants: do not trust it.", see))
-    if results.unmet_expectations:
+    if results.unmet_expectations and results.periods:
         said.append(warning("This run does not meet the scenario's expectations.", see))
     return said
 

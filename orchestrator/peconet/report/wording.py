@@ -26,7 +26,11 @@ def share(part: int, whole: int) -> str:
     return f"{1000 * part // whole / 10:.1f} %"
 
 
+def rounded(value: float, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
+
+
 def spread(values: Iterable[float], unit: str) -> str:
     ordered = sorted(values)
-    ends = (f"{float(f'{end:.4g}'):,.10g}" for end in (ordered[0], ordered[-1]))
+    ends = (rounded(end, 4) for end in (ordered[0], ordered[-1]))
     return f"{' to '.join(dict.fromkeys(ends))} {unit}"
