@@ -38,13 +38,13 @@ def print_checks(folder: RunFolder, results: Results, in_full: bool) -> int:
     """Returns the exit status. In brief, it leaves out what holds and the findings that are 0."""
     summary, broken, unmet = results.summary, results.broken_invariants, results.unmet_expectations
     assert broken is not None and unmet is not None
-    shown = [name for name in MEANINGS if in_full or summary.get(name)]
+    shown = [name for name in MEANINGS if in_full or summary[name]]
     print("Findings:" if shown else "Findings: none")
-    idle = summary.get("idle_faults", {})
+    idle = summary["idle_faults"]
     for name in shown:
         which = _fault_numbers(idle.get(name.removeprefix("faults_"), []))
-        print(f"  {name:<20}{summary.get(name, '-'):>10}  {MEANINGS[name]}{which}")
-    if in_full and (notes := summary.get("notes")):
+        print(f"  {name:<20}{summary[name]:>10}  {MEANINGS[name]}{which}")
+    if in_full and (notes := summary["notes"]):
         print("Notes of the protocol: " + ", ".join(f"{n} {count}" for n, count in notes.items()))
 
     print(f"Invariants of the emulator: {_score(broken, len(INVARIANTS), 'hold', 'broken')}")

@@ -1,14 +1,14 @@
 """Judges a run folder: the emulator's invariants and, apart from them, the user's expectations."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from peconet.runs.folder import RunFolder
 from peconet.runs.invariants import INVARIANTS, Auditor
-from peconet.runs.results import Results, Tally, results_of, saved_periods
-from peconet.runs.tables import SUMMARY
+from peconet.runs.results import Results, Tally, dropped_files, saved_periods
+from peconet.runs.tables import AUDIT, SUMMARY
 from peconet.scenario.schema import Bounds
+from peconet_broker.errors import BadInputError
 
 
 class Breach(NamedTuple):
@@ -35,7 +35,17 @@ class Unmet(NamedTuple):
 
 def broken_invariants(folder: RunFolder) -> list[Breach]:
     """At most one for each invariant."""
-    auditor, tally = Auditor(folder.deployment), Tally(folder.deployment)
+    return _audit(folder, Tally(folder.deployment))
+
+
+def _audit(folder: RunFolder, tally: Tally) -> list[Breach]:
+    """Adds every period to `tally` on the way."""
+    if AUDIT in dropped_files(folder):
+        raise BadInputError(
+            f"{folder.path} was checked by its sweep, which then dropped {AUDIT}. To check it "
+            f"again, use `peconet replay {folder.path} --out DIR2`"
+        )
+    auditor = Auditor(folder.deployment)
     breaches: dict[str, Breach] = {}
 
     def note(invariant: str, evidence: str) -> None:
@@ -71,10 +81,14 @@ def unmet_expectations(expect: Mapping[str, Bounds], summary: Mapping[str, Any])
 
 
 def checked_results(folder: RunFolder) -> Results:
-    results = results_of(folder)
-    unmet = unmet_expectations(folder.deployment.scenario.expect, results.summary)
-    return dataclasses.replace(
-        results,
-        broken_invariants=tuple(map(str, broken_invariants(folder))),
+    """Its metrics and findings come from the tables, whatever the saved summary says."""
+    tally = Tally(folder.deployment)
+    broken = _audit(folder, tally)
+    unmet = unmet_expectations(folder.deployment.scenario.expect, tally.measures())
+    return Results(
+        folder.path,
+        folder.saved_summary | tally.summary(),
+        folder.periods,
+        broken_invariants=tuple(map(str, broken)),
         unmet_expectations=tuple(map(str, unmet)),
     )

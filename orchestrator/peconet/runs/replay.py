@@ -13,6 +13,7 @@ from peconet.engines.engine import Hosting
 from peconet.faults.aim import check_fault
 from peconet.runs import tables as t
 from peconet.runs.folder import RunFolder
+from peconet.runs.results import dropped_files
 from peconet.runs.runner import execute
 from peconet.scenario.faults import parse_fault
 from peconet.scenario.files import load_scenario
@@ -79,9 +80,9 @@ def _check_trace(trace: Trace, period: int, deployment: Deployment, where: str) 
 
 
 def _first_difference(name: str, original: RunFolder, replayed: RunFolder) -> Difference | None:
-    periods, dropped = len(original.periods), original.saved_summary.get("dropped")
-    if isinstance(dropped, dict) and name in dropped and not (original.path / name).exists():
-        with (replayed.path / name).open("rb") as file:  # A sweep keeps only its digest.
+    periods, dropped = len(original.periods), dropped_files(original)
+    if name in dropped:
+        with (replayed.path / name).open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         if digest == dropped[name]:
             return None

@@ -11,7 +11,7 @@ from peconet.emulation.record import FaultEvent, Trace
 from peconet.runs.findings import Findings
 from peconet.runs.folder import RunFolder
 from peconet.runs.metrics import Metrics
-from peconet.runs.tables import PeriodRow, StateRow
+from peconet.runs.tables import AUDIT, CSV_FILES, PeriodRow, StateRow
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,17 @@ def saved_periods(folder: RunFolder) -> Iterator[SavedPeriod]:
         events[event.period].append(event)
     for row, sensors, trace in zip(folder.periods, folder.states(), folder.traces(), strict=True):
         yield SavedPeriod(row, sensors, events[row.period], trace)
+
+
+def dropped_files(folder: RunFolder) -> dict[str, Any]:
+    """The files that a sweep did not keep, each with its SHA-256."""
+    listed = folder.saved_summary.get("dropped")
+    digests = listed if isinstance(listed, dict) else {}
+    return {
+        name: digests[name]
+        for name in (*CSV_FILES, AUDIT)
+        if name in digests and not (folder.path / name).exists()
+    }
 
 
 def tally_of(folder: RunFolder) -> Tally:
