@@ -101,6 +101,26 @@ def test_the_first_difference_is_named(run, tmp_path):
     assert "First in states.csv, line 31, column energy_j: the original has '1.5'" in said
 
 
+def test_a_missing_column_is_a_difference_unless_another_version_made_the_original(run):
+    lines = (run / "states.csv").read_text().splitlines()
+    (run / "states.csv").write_text("".join(line.rpartition(",")[0] + "\n" for line in lines))
+    assert replayed(run)[0][1:5] == ("states.csv", 2, "energy_j", None)
+    saved = json.loads((run / "summary.json").read_text())
+    (run / "summary.json").write_text(json.dumps(saved | {"versions": {"peconet": "0.0.1"}}))
+    assert replayed(run.rename(run.with_name("older")))[0] is None
+
+
+def test_a_run_of_a_sweep_replays_against_the_digest_of_its_states(tmp_path):
+    cli("sweep", *SMALL, "--periods", 2, "--seeds", 1, "--out", tmp_path / "sweep")
+    (run,) = tmp_path.glob("sweep/runs/*/seed-1")
+    assert "peconet replay" in cli("check", run, status=2).stderr
+    assert replayed(run)[0] is None
+    saved = json.loads((run / "summary.json").read_text())
+    saved["dropped"]["states.csv"] = "0" * 64
+    (run / "summary.json").write_text(json.dumps(saved))
+    assert replayed(run.rename(run.with_name("edited")))[0].file == "states.csv"
+
+
 def test_a_replay_really_runs_on_the_traced_cpu_times(run):
     traces = [json.loads(line) for line in (run / "trace.jsonl").read_text().splitlines()]
     traces[0]["cpu_ns"][0][2][0] += 1000

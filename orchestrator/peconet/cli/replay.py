@@ -9,7 +9,7 @@ from peconet.cli import options as o
 from peconet.cli.outcome import conclude
 from peconet.engines.engine import hosting_for
 from peconet.runs.folder import RunFolder
-from peconet.runs.replay import deployment_for, replay
+from peconet.runs.replay import deployment_for, other_versions, replay
 from peconet.watch.terminal import Terminal
 from peconet_broker.errors import BadInputError
 
@@ -36,18 +36,10 @@ def command(
     with Terminal(deployment) as terminal:
         difference = replay(original, deployment, out, hosting_for(engine), terminal)
     if difference:
-        remark = f"Replay: DIFFERENT. First in {difference}{_other_versions(original, out)}"
+        remark = f"Replay: DIFFERENT. First in {difference}"
+        if changed := other_versions(original, RunFolder(out)):
+            remark += f"\n  The original was made with {', '.join(changed.values())}"
     else:
         whole = "" if original.saved_summary.get("status") == "finished" else " whole"
         remark = f"Replay: identical to {run} in all {len(original.periods)}{whole} periods"
     raise typer.Exit(max(conclude(out, remark), int(difference is not None)))
-
-
-def _other_versions(original: RunFolder, out: Path) -> str:
-    then, now = original.saved_summary.get("versions"), RunFolder(out).saved_summary["versions"]
-    changed = [
-        f"{name} {then[name]} (now {version})"
-        for name, version in now.items()
-        if isinstance(then, dict) and then.get(name, version) != version
-    ]
-    return f"\n  The original was made with {', '.join(changed)}" if changed else ""

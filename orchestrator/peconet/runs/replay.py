@@ -35,7 +35,8 @@ class Difference(NamedTuple):
 
     def __str__(self) -> str:
         was, now = ("nothing" if v is None else repr(v) for v in (self.original, self.replayed))
-        place = f"line {self.line}, column {self.column}" if self.line else self.column
+        column = self.column if self.column.isidentifier() else repr(self.column)
+        place = f"line {self.line}, column {column}" if self.line else self.column
         return f"{self.file}, {place}: the original has {was}, the replay has {now}"
 
 
@@ -68,6 +69,16 @@ def replay(
     return min(filter(None, found), key=lambda difference: difference.period, default=None)
 
 
+def other_versions(original: RunFolder, replayed: RunFolder) -> dict[str, str]:
+    """What the original was made with, where the replay was made with something else."""
+    then, now = original.saved_summary.get("versions"), replayed.saved_summary["versions"]
+    return {
+        name: f"{name} {then[name]} (now {version})"
+        for name, version in now.items()
+        if isinstance(then, dict) and then.get(name, version) != version
+    }
+
+
 def _check_trace(trace: Trace, period: int, deployment: Deployment, where: str) -> None:
     for table in trace.injected:
         check_fault(parse_fault(table), deployment, where, period)
@@ -91,6 +102,8 @@ def _first_difference(name: str, original: RunFolder, replayed: RunFolder) -> Di
     cut_short = original.saved_summary.get("status") != "finished"
     ours, theirs = _rows(original, name), _rows(replayed, name)
     (_, header), (_, new_header) = next(ours, (1, ["period"])), next(theirs)
+    # A later version may add columns, which the original cannot contradict.
+    columns = header if "peconet" in other_versions(original, replayed) else header + new_header
     for old, new in itertools.zip_longest(ours, theirs):
         if old and new and old[1] == new[1] and header == new_header:
             continue
@@ -100,8 +113,7 @@ def _first_difference(name: str, original: RunFolder, replayed: RunFolder) -> Di
         period = min(numbers, default=0)
         if cut_short and period > periods:
             break
-        # A later version may add columns, which the original cannot contradict.
-        for column in header:
+        for column in columns:
             if was.get(column) != now.get(column):
                 line = (old or new)[0]
                 return Difference(period, name, line, column, was.get(column), now.get(column))
