@@ -1,5 +1,6 @@
 """A sensor's period under Rota."""
 
+import math
 from typing import Annotated
 
 from peconet_node.mote import Mote, Protocol
@@ -100,6 +101,19 @@ class Rota(Protocol[RotaParams]):
             return 1.0  # It may be deaf, and then others must not follow it.
         if self._led:
             return 0.1 / self._led  # It holds the plan. Of two, the one with more followers wins.
+        draw = mote.random(self._link.round)
+        if self._planner.turns(mote.energy_j) < 3:
+            return 0.7 + 0.3 * _spread(draw, octaves=12)
         # Planning costs energy, which a sensor in a crowd can best spare.
-        crowd = mote.deployed_neighbours if self._planner.turns(mote.energy_j) >= 3 else 0
-        return 0.1 + 0.9 * (1 + mote.random(self._link.round)) / (2 + crowd)
+        crowd = 1 + min(mote.deployed_neighbours, 30)
+        return 0.1 + 0.6 * _spread(draw / crowd**4, octaves=34)
+
+
+def _spread(draw: float, octaves: int) -> float:
+    """Maps a draw to 0 to 1 on a logarithmic scale.
+
+    The first two timers then end about as far apart among 2,000 sensors as among 20, so the first
+    claim has usually flooded the block before a second is made.
+    """
+    mantissa, exponent = math.frexp(max(draw, 2.0**-octaves))  # Unlike log, the same on every host.
+    return 1 + (exponent + 2 * mantissa - 2) / octaves
