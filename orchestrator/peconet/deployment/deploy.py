@@ -74,7 +74,10 @@ def unsuited_protocol(deployment: Deployment) -> str | None:
     if "range" in (taken := scenario.layout.take or ()):
         rest = '"energy"' * ("energy" in taken)
         fix = f"leave the layout's ranges out with --set 'layout.take=[{rest}]'"
-    return f"{name} needs sensors with one sensing range: {fix}, or use gaf, desk or rota"
+    return (
+        f"{name} needs sensors with one sensing range: {fix}, or use a built-in protocol. "
+        "If it can handle several, set unequal_ranges = True in its class"
+    )
 
 
 def arrange(scenario: Scenario, layout: Layout | None) -> Deployment:

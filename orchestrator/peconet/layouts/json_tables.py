@@ -101,7 +101,7 @@ def _text(value: Any) -> str:
 
 def _flat(item: Any, prefix: str = "") -> dict[str, str]:
     """Inner objects and short lists give keys such as `position.x` and `position.1`."""
-    record = {}
+    record: dict[str, str] = {}
     for key, value in item.items() if isinstance(item, dict) else ():
         if isinstance(value, dict):
             record |= _flat(value, f"{prefix}{key[:100]}.")

@@ -22,7 +22,7 @@ _OTHER_FILES = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save it as a plain .xlsx or as CSV",
     b"\x1f\x8b": "compressed: unpack it first",
 }
-_XML_ENCODING = re.compile(rb"""\s*+<\?xml[^>]{0,100}encoding=["']([\w-]{1,40})""")
+_XML_ENCODING = re.compile(rb"""\s*+<\?xml[^>]{0,100}encoding=["'](?!(?i:utf))([\w-]{1,40})""")
 _XML = re.compile(r"\s*+<(?:[?!]|[\w:]++(?:>\s*+<|\s++[\w:]++=|\s*+/>))")
 _JSON = re.compile(r'\s*+(?:\{\s*+["}]|\[\s*+[\[\]{])')
 _HARMLESS = "comment", "the header again", ABOVE_THE_TABLE
@@ -59,6 +59,8 @@ def read_layout(path: Path, settings: LayoutSettings) -> Layout:
 
 
 def parse_layout(raw: bytes, suffix: str, settings: LayoutSettings) -> Layout:
+    if not raw.strip():
+        raise BadInputError("it is empty: check that it was saved or exported whole")
     for start, what in _OTHER_FILES.items():
         if raw.startswith(start):
             raise BadInputError(f"it is {what}")

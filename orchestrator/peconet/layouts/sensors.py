@@ -24,6 +24,7 @@ _BOUNDS = {
     "energy": (0, MOST_ENERGY_J),
     "range": (limits.SHORTEST_M, limits.LONGEST_M),
 }
+_TOTALS = "total", "totals", "grand total", "sum", "average", "mean"
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff]+")
 
 
@@ -50,9 +51,10 @@ def sensors_of(table: Table, roles: Roles, settings: LayoutSettings) -> list[Pla
                 ) from None
             table.skip(row.line, str(error) if len(table.skipped) < 20 else "other bad values")
     refuse_too_many(len(sensors))
-    if reader.short_line:
+    if reader.uneven_line:
         table.notes.append(
-            f"line {reader.short_line} has fewer cells than the header: took the last as empty"
+            f"line {reader.uneven_line} has not as many cells as the header: "
+            "took the last ones as empty, so check that none has shifted"
         )
     if sensors and "lat" in roles:
         return _projected(sensors, table)
@@ -71,7 +73,7 @@ class _RowReader:
         self._scales = {role: scale_of(header[k], role) for role, k in numeric.items()}
         self._escaped = [heading.lower() for heading in header[: len(OWN_HEADER)]] == OWN_HEADER
         self.has_units = bool(re.search(r"[\W_]m\W*$", header[roles[self._axes[0]]].lower()))
-        self.short_line = 0
+        self.uneven_line = 0
         cells = (r.cells[k] for r in table.rows for k in numeric.values() if k < len(r.cells))
         self._notation: Notation = notation_of(
             cells, settings.decimal, table.separator == ";", table.notes
@@ -83,11 +85,10 @@ class _RowReader:
         if cells == table.header:
             table.skip(row.line, "the header again")
             return None
-        # A whole row in one cell has lost its separators, not its position.
-        miscut = (
-            len(cells) == 1 and sum(map(is_number, re.split(r"[\s,;|]+", cells[0], maxsplit=9))) > 1
-        )
-        if not miscut and all(is_blank(held[axis]) for axis in self._axes):
+        if self._is_total(row):
+            table.skip(row.line, "a total, not a sensor")
+            return None
+        if all(is_blank(held[axis]) for axis in self._axes) and not _is_run_together(cells):
             table.skip(row.line, "no position")
             return None
         if table.separator or not table.header:
@@ -105,6 +106,13 @@ class _RowReader:
             x, y = round(x, 6) + 0.0, round(y, 6) + 0.0
         return Placed(row.line, name or str(sensor_id), x, y, energy_j, range_m)
 
+    def _is_total(self, row: Row) -> bool:
+        table = self._table
+        from_sheet = table.separator or table.line_word == "row"
+        if not from_sheet or self._escaped or row.line < table.rows[-3:][0].line:
+            return False
+        return next(filter(None, row.cells), "").lower().rstrip(":") in _TOTALS
+
     def _check_width(self, row: Row) -> None:
         """A cell too many or too few shifts the others into the wrong columns."""
         table, count = self._table, len(row.cells)
@@ -114,8 +122,9 @@ class _RowReader:
                 f"it has {count} cells where the table has {self._width} "
                 "(a cell that holds the separator needs quotes)"
             )
-        if table.header and any(table.header[count:]):
-            self.short_line = self.short_line or row.line
+        longer = count > max(self._width, len(table.rows[0].cells))
+        if table.header and (longer or any(table.header[count:])):
+            self.uneven_line = self.uneven_line or row.line
 
     def _number(self, role: str, cell: str) -> float:
         if not cell:
@@ -132,6 +141,12 @@ class _RowReader:
                 hint = f" (if these are metres, --set layout.columns=x={x},y={y})"
             raise ValueError(f"{role} {quoted(cell)} is not from {least:g} to {most:g}{hint}")
         return number
+
+
+def _is_run_together(cells: list[str]) -> bool:
+    """A whole row in one cell has lost its separators, not its position."""
+    words = re.split(r"[\s,;|]+", cells[0], maxsplit=9) if len(cells) == 1 else []
+    return sum(map(is_number, words)) > 1
 
 
 def _projected(sensors: list[Placed], table: Table) -> list[Placed]:

@@ -18,7 +18,7 @@ from peconet.scenario.validate import refuse_malformed, validated
 from peconet.text import quoted, read_text
 from peconet_broker.errors import BadInputError
 from peconet_broker.topics import checked_level
-from peconet_node.registry import load_protocol, protocol_named
+from peconet_node.registry import BUILT_IN, load_protocol, protocol_named
 
 Source = str | PathLike[str] | Mapping[str, Any] | Scenario | None
 
@@ -28,6 +28,7 @@ _DEEP_KEY = re.compile(
     f"{{{2 * MOST_SCENARIO_DEPTH}}}",
     re.MULTILINE,
 )
+_MEANT = {"nodes": "sensors.count", "layout": "sensors.layout", "protocol": "protocol.name"}
 _TOML_SLIPS = {
     "[\u201c\u201d\u201e\u2018\u2019]": 'use straight quotes (")',
     r'"[^"]*\\': "put a path with backslashes in single quotes",
@@ -50,6 +51,7 @@ def load_scenario(
         _switch_protocol(data, settings["protocol.name"])
     for key, value in settings.items():
         _put(data, key, value)
+    _refuse_misplaced(data)
     scenario = validated(data, Scenario)
     keys = dict(scenario.protocol)
     name = _protocol_name(keys.pop("name", "peco"))
@@ -154,6 +156,17 @@ def _folded_setting(dotted: str) -> str:
     table, dot, rest = dotted.partition(".")
     own = table.lower() == "protocol" and rest.lower() != "name"
     return f"protocol{dot}{rest}" if own else dotted.lower()
+
+
+def _refuse_misplaced(data: dict[str, Any]) -> None:
+    """The slips whose nearest known key is not the nearest in spelling."""
+    for key, value in data.items():
+        meant = _MEANT.get(key)
+        if key not in Scenario.__struct_fields__ and not meant:
+            known = (protocol_named(name).Params.__struct_fields__ for name in BUILT_IN)
+            meant = f"protocol.{key}" if any(key in keys for keys in known) else None
+        if meant and not isinstance(value, dict):
+            raise BadInputError(f"{key} takes no value here: did you mean {meant}?")
 
 
 def _protocol_name(name: object) -> str:

@@ -108,6 +108,9 @@ def _refuse_unknown(data: Any, shape: inspect.Type, where: str) -> None:
     elif isinstance(shape, inspect.DictType) and isinstance(data, dict):
         for key, value in data.items():
             _refuse_unknown(value, shape.value_type, _join(where, key))
+    elif isinstance(shape, inspect.StructType) and not isinstance(data, dict | msgspec.Struct):
+        example = f"{where}.{shape.fields[0].encode_name}" if shape.fields else where
+        raise BadInputError(f"{where} is a table: give its keys, such as {example}")
     elif isinstance(shape, inspect.StructType) and isinstance(data, dict):
         fields = {field.encode_name: field.type for field in shape.fields}
         for key, value in data.items():
