@@ -38,7 +38,7 @@ def shrunk(tmp_path_factory):
     home = tmp_path_factory.mktemp("paper")
     (home / "own.py").write_text(_OWN)
     own = [load_protocol(f"{home / 'own.py'}:Awake")]
-    scale = d.Scale(d.Networks(3, 2, 2, 1, 2), (200, 300), (0.1, 0.6), ("counted", "free"))
+    scale = d.Scale(3, 2, 1, (200, 300), (0.1, 0.6), ("counted", "free"))
     wanted = [
         w._replace(
             settings=w.settings | _SHRUNK | {"sensors.count": w.settings["sensors.count"] // 20}
@@ -80,15 +80,16 @@ def test_tables_take_each_cell_from_the_right_runs(shrunk):
 
     [row] = [row for row in beside.rows if row[:2] == ["DiLCO", "Active %"]]
     assert row[3] == "17.92" and shows(row[4], "dilco-200", "early_active_pct", 3)
-    # Rows that are compared with the extra experiments use only their two networks.
-    assert shows(readings.rows[1][1], "peco-200", "early_coverage_pct", 2)
-    assert shows(readings.rows[2][1], "peco-200-no-own-disc", "early_coverage_pct", 2)
+    assert shows(readings.rows[1][1], "peco-200", "early_coverage_pct", 3)
+    assert shows(readings.rows[2][1], "peco-200-no-own-disc", "early_coverage_pct", 3)
     assert alphas.rows[0][:3] == ["0.1", "0.9", "145"]
     assert shows(alphas.rows[0][3], "peco-200-alpha-0.1", "lifetime_50", 2)
+    # A row that is compared with a smaller experiment uses only the networks of that one.
+    assert shows(alphas.rows[1][3], "peco-200", "lifetime_50", 2)
     [row] = [row for row in sizes.rows if row[:3] == ["300", "Rota (ours)", "1"]]
     assert shows(row[7], "rota-300", "lifetime_50_of_bound_pct", 1)
     [row] = [row for row in costs.rows if row[:2] == ["Lifetime 50", "free"]]
-    assert shows(row[-1], "own1-200-free", "lifetime_50", 2) and row[-1].endswith("(#6)")
+    assert shows(row[-1], "own1-200-free", "lifetime_50", 1) and row[-1].endswith("(#6)")
     assert costs.header[-1] == "awake (yours)" and "use clock.cpu counted" in costs.note
 
 

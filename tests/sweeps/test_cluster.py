@@ -45,3 +45,9 @@ def test_a_protocols_file_never_goes_to_a_cluster(sweep, moody, tmp_path):
     with pytest.raises(BadInputError, match="entry point"):
         sweep(tmp_path / "out", moody, jobs=None, scheduler=f"tcp://127.0.0.1:{free_port()}")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "foo://127.0.0.1:1", "127.0.0.1:99999"])
+def test_a_malformed_address_is_refused(sweep, tmp_path, address):
+    with pytest.raises(BadInputError, match="HOST:PORT"):
+        sweep(tmp_path / "out", jobs=None, scheduler=address)

@@ -50,6 +50,7 @@ def test_bad_seeds_are_refused(text):
         (["radio.loss"], "KEY=A,B,C"),
         (["radio.loss=0,,1"], "KEY=A,B,C"),
         (["radio.los=0,0.1"], "loss"),
+        (["Radio.Loss=0,0.1"], "exactly: radio.loss"),
         (["radio.loss=0,2"], "with radio.loss=2"),
         (["radio.loss=0,0"], "twice"),
         (["radio.loss=0,0.0"], "repeats"),

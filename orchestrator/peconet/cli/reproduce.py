@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Run the PeCO paper's evaluation, and print our figures beside the published ones.
 
-    It takes about 20 minutes on 2 cores. Repeat the command to resume it. A claim that does not
+    It is sized for 20 minutes on 2 cores. Repeat the command to resume it. A claim that does not
     hold is a result, so it leaves the exit status at 0.
 
     Example: peconet reproduce --quick --out sweeps/paper
@@ -57,7 +57,7 @@ def command(
     own = list(dict.fromkeys(name for (name,) in parse_protocols(protocol or []).steps))
     for name in BUILT_IN.keys() & own:
         raise BadInputError(f"{name} is always compared: give --protocol only one of your own")
-    scale = d.evenly(networks) if networks else d.QUICK if quick else d.FULL
+    scale = d.Scale(networks, networks, networks) if networks else d.QUICK if quick else d.FULL
     plan = make_plan(None, list(d.design(scale, cpu, own)), d.KEYS, "reproduction")
     folder = run_sweep(plan, out or Path("sweeps", f"paper-{plan.name}"), jobs, scheduler)
     print(as_text(folder))

@@ -1,7 +1,7 @@
 """The runs of a reproduction. Stored folders are read by these names, so none may change."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from peconet.paper.published import ALPHA, ALPHAS, NAMES, NETWORKS, SIZE, SIZES
@@ -24,30 +24,19 @@ CRASH_PERIOD, CRASH_SHARE = 2, 0.1
 
 
 @dataclass(frozen=True)
-class Networks:
-    """How many for each experiment. Network k has seed k in all of them."""
-
-    central: int  # The paper's protocols at 200 sensors, and the crashes.
-    sized: int  # And at the other sizes.
-    rota_central: int
-    rota_sized: int
-    extra: int  # α, the readings, the CPU costs, and Rota aimed at 50 %.
-
-
-@dataclass(frozen=True)
 class Scale:
-    networks: Networks
+    """How many networks each experiment has. Network k has seed k in all of them."""
+
+    main: int  # The paper's protocols and the user's; Rota at 200 sensors; readings; crashes.
+    weights: int  # Each α.
+    extra: int  # The CPU costs, Rota at the other sizes, and Rota aimed at 50 %.
     sizes: Sequence[int] = SIZES
     alphas: Sequence[float] = ALPHAS
     cpu_modes: Sequence[str] = CPU_MODES
 
 
-FULL = Scale(Networks(NETWORKS, NETWORKS, NETWORKS, 5, 5))
-QUICK = Scale(Networks(1, 1, 1, 1, 1), (100, 200, 300), (0.2, 0.6, 1.0), ("measured", "free"))
-
-
-def evenly(networks: int) -> Scale:
-    return Scale(Networks(*[networks] * len(astuple(FULL.networks))))
+FULL = Scale(NETWORKS, 10, 5)  # What fits 20 minutes on 2 cores.
+QUICK = Scale(1, 1, 1, (100, 200, 300), (0.0, 0.4, 0.6, 0.8, 1.0), ("measured", "free"))
 
 
 def name_of(line: str, size: int = SIZE, variant: str = "") -> str:
@@ -60,7 +49,6 @@ def alpha_variant(alpha: float) -> str:
 
 def design(scale: Scale, cpu: str, own: Sequence[str] = ()) -> Iterator[Wanted]:
     """`own` names more protocols, which run like the paper's."""
-    networks = scale.networks
     protocols = {name: name for name in (*NAMES, ROTA)} | {ROTA_50: ROTA}
     yours = {f"{OWN}{number}": name for number, name in enumerate(own, 1)}
 
@@ -70,19 +58,19 @@ def design(scale: Scale, cpu: str, own: Sequence[str] = ()) -> Iterator[Wanted]:
 
     for size in scale.sizes:
         for line in (*NAMES, *yours):
-            yield wanted(line, size, networks.central if size == SIZE else networks.sized)
-        yield wanted(ROTA, size, networks.rota_central if size == SIZE else networks.rota_sized)
-    yield wanted(ROTA_50, SIZE, networks.extra, "", **{"protocol.target_pct": 50})
+            yield wanted(line, size, scale.main)
+        yield wanted(ROTA, size, scale.main if size == SIZE else scale.extra)
+    yield wanted(ROTA_50, SIZE, scale.extra, "", **{"protocol.target_pct": 50})
     for alpha in scale.alphas:
         if variant := alpha_variant(alpha):
             weights = {"protocol.alpha": alpha, "protocol.beta": round(1 - alpha, 1)}
-            yield wanted("peco", SIZE, networks.extra, variant, **weights)
+            yield wanted("peco", SIZE, scale.weights, variant, **weights)
     for variant, (key, value) in READINGS.items():
-        yield wanted("peco", SIZE, networks.extra, variant, **{f"protocol.{key}": value})
+        yield wanted("peco", SIZE, scale.main, variant, **{f"protocol.{key}": value})
     for mode in scale.cpu_modes:
         for line in (*NAMES, *yours, ROTA) if mode != cpu else ():
-            yield wanted(line, SIZE, networks.extra, mode, **{"clock.cpu": mode})
+            yield wanted(line, SIZE, scale.extra, mode, **{"clock.cpu": mode})
     for variant, phase in CRASHES.items():
         fault = {"kind": "crash", "period": CRASH_PERIOD, "phase": phase, "share": CRASH_SHARE}
         short = {"fault": [fault], "stop.periods": CRASH_PERIOD + 1}
-        yield wanted("peco", SIZE, networks.central, variant, **short)
+        yield wanted("peco", SIZE, scale.main, variant, **short)

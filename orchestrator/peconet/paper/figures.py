@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -120,7 +121,7 @@ def _size_lines(results: Reproduction, metric: str, aimed_at_50: bool) -> list[L
 
 def _mark_published(axes: Axes, x: float, values: Mapping[str, float]) -> None:
     """Each in its protocol's colour and shape, a little aside so that it hides none of ours."""
-    hollow = {"linestyle": "none", "fillstyle": "none", "markersize": 5}
+    hollow: dict[str, Any] = {"linestyle": "none", "fillstyle": "none", "markersize": 5}
     for look, line in enumerate(p.NAMES):
         if line in values:
             axes.plot(x, values[line], **style.line_style(look) | hollow)

@@ -1,6 +1,7 @@
 """Runs errands on a Dask cluster. Its workers need peconet, but none of this machine's files."""
 
 import logging
+import re
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,6 +18,7 @@ from peconet_broker import VERSION
 from peconet_broker.errors import BadInputError, EmulatorError
 from peconet_node.registry import protocol_named, protocol_source
 
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):(?P<port>[0-9]{1,5})")
 _CONNECT_S = 10
 _POLL_S = 0.05
 _COUNT_WORKERS_EVERY_S = 2.0
@@ -87,6 +89,9 @@ class Cluster:
 def connect(
     address: str, protocols: Sequence[str], say: Callable[[str], None]
 ) -> Iterator[Cluster]:
+    # Given another kind of address, Dask leaves a client that hangs and complains at exit.
+    if not (parts := _ADDRESS.fullmatch(address)) or int(parts["port"]) > 65535:
+        raise BadInputError(f"--scheduler takes tcp://HOST:PORT, not {address!r}")
     for protocol in protocols:
         if protocol_source(protocol) != protocol:
             raise BadInputError(
@@ -97,13 +102,12 @@ def connect(
         import distributed
     except ImportError:
         raise BadInputError("--scheduler needs Dask: pip install 'peconet[dask]'") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # It logs tracebacks.
+    for name in "distributed", "distributed.client":  # They log tracebacks.
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    if address.startswith("tls://") and not distributed.Security().tls_ca_file:
+        raise BadInputError("a tls:// scheduler needs distributed.comm.tls in Dask's configuration")
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise BadInputError(
-            f"--scheduler takes tcp://HOST:PORT, not {address!r}: {error}"
-        ) from None
     except Exception as error:
         raise EmulatorError(
             f"cannot reach a Dask scheduler at {address} ({error}): start it, or mend the address"

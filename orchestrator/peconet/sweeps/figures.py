@@ -1,5 +1,6 @@
 """Chooses a sweep's figures from what it varies."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -72,7 +73,7 @@ def _label(combination: Combination, keys: Sequence[str]) -> str:
         for key in keys
         if (value := combination.values.get(key)) is not None
     ]
-    return ", ".join(parts) or shown(combination.setting(PROTOCOL))
+    return re.sub(r'[{}]|":|"', "", ", ".join(parts)) or shown(combination.setting(PROTOCOL))
 
 
 def _lines(folder: SweepFolder, groups: Groups, x_key: str, metric: Metric, figure: Figure) -> None:

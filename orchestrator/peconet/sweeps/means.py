@@ -37,7 +37,7 @@ def means_table(folder: SweepFolder) -> Table:
     note = (
         "Means over the seeds ± 95 % confidence intervals. Lifetimes are in periods, each with its "
         "share of the upper bound for any protocol. Coverage and active ratio are over the first "
-        f"{EARLY_PERIODS} periods, and energy over Lifetime 50."
+        f"{EARLY_PERIODS} periods (or all, if fewer), and energy over Lifetime 50."
     )
     if any("≥" in text for row in rows for text in row[len(keys) :]):
         note += " ≥: a run stopped before coverage fell that low."

@@ -12,7 +12,7 @@ from typing import Any
 
 import msgspec
 
-from peconet.bound import upper_bound
+from peconet.bound import upper_bounds
 from peconet.deployment.deploy import Deployment
 from peconet.runs import tables as t
 from peconet.runs.checks import checked_results
@@ -47,9 +47,10 @@ def perform(errand: Errand, out: Path) -> Answer:
         results, files = checked_results(RunFolder(out)), _files(out)
         if results.broken_invariants:
             return Answer(files, f"{CHECK_FAILED}: {results.broken_invariants[0]}")
+        bounds = zip(BOUNDED_PCT, upper_bounds(deployment, BOUNDED_PCT), strict=True)
         summary = {
             **results.summary,
-            **{f"upper_bound_{pct}": upper_bound(deployment, pct) for pct in BOUNDED_PCT},
+            **{f"upper_bound_{pct}": periods for pct, periods in bounds},
             "unmet_expectations": results.unmet_expectations,
             "dropped": {name: hashlib.sha256(files.pop(name)).hexdigest() for name in _DROPPED},
         }

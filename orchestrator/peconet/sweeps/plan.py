@@ -87,6 +87,9 @@ def make_plan(
             raise BadInputError(f"with {label}: {error}" if label else str(error)) from None
         notices.update(dict.fromkeys(deployment.notices))
         resolved = to_plain(deployment.scenario)
+        for key in settings.keys() & keys:
+            if value_at(resolved, key) is None:  # Loading forgives capitals, but columns cannot.
+                raise BadInputError(f"to vary {key}, spell it exactly: {key.lower()}")
         combination = Combination(
             name=name,
             values={k: v for k in keys if (v := value_at(resolved, k)) is not None},

@@ -1,11 +1,13 @@
 """The three kinds of plot that sweeps use. Each shows means with their confidence intervals."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -16,7 +18,7 @@ from peconet.sweeps.statistics import Estimate, estimate
 
 _MOST_POINTS = 500
 _MOST_TICKS = 7
-_LONGEST_LABEL = 44
+_LONGEST_LABEL = 52
 
 
 class Line(NamedTuple):
@@ -37,6 +39,9 @@ class Plot:
         """With a folder, it also saves the figure there."""
         with style.paper_figure(self.width_in, self.height_in) as figure:
             self.draw(figure)
+            figure.draw_without_rendering()
+            with rc_context({"figure.constrained_layout.use": False}):
+                figure.set_layout_engine(None)  # Or else it is laid out again for each format.
             if figures:
                 style.save_figure(figure, figures / self.name)
             return page.picture(style.svg_of(figure), self.caption)
@@ -72,9 +77,10 @@ def draw_lines(axes: Axes, lines: Sequence[Line], x_label: str, y_label: str) ->
         xs, means, halves = _columns(line)
         look = style.line_style(line.look)
         axes.plot(xs, means, label=short(line.label), **look)
-        for x, mean, half in zip(xs, means, halves, strict=True):
-            if half:
-                axes.errorbar(x, mean, half, color=look["color"], elinewidth=0.7, capthick=0.7)
+        if any(halves):
+            spans = [half or math.nan for half in halves]
+            axes.errorbar(xs, means, spans, fmt="none", color=look["color"], elinewidth=0.7)
+        for x, mean in zip(xs, means, strict=True):
             if (found := line.points[x]) and found.cut_short:
                 axes.annotate("↑", (x, mean), (0, 3), textcoords="offset points", ha="center")
     places = sorted({x for line in lines for x in line.points})
