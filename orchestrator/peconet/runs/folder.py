@@ -16,6 +16,7 @@ from msgspec.structs import replace
 from peconet.deployment.deploy import Deployment, field_of
 from peconet.emulation.record import Audit, FaultEvent, Trace
 from peconet.runs import tables as t
+from peconet.scenario.faults import KINDS
 from peconet.scenario.files import read_toml
 from peconet.scenario.schema import Scenario
 from peconet.scenario.validate import validated
@@ -80,9 +81,12 @@ class RunFolder:
         events, count = [], len(self.deployment.sites)
         for row in self._rows(t.FAULTS, dict[str, Any]):
             with self._reading(t.FAULTS):
-                row["time_us"] = int(Decimal(row["time_s"]) * US_PER_S)
+                time_s = msgspec.convert(row["time_s"], Decimal)
+                row["time_us"] = int(time_s * US_PER_S)
                 row["sensors"] = row["sensors"].split()
                 events.append(msgspec.convert(row, FaultEvent, strict=False))
+                if row["kind"] not in KINDS:
+                    raise ValueError(f"{row['kind']!r} is no kind of fault")
                 if not all(0 <= sensor < count for sensor in events[-1].sensors):
                     raise ValueError("it names a sensor that was not deployed")
         return [event for event in events if event.period <= len(self.periods)]
