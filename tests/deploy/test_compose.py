@@ -186,7 +186,7 @@ def assert_shows_the_last_period(dashboard, run):
 def test_a_run_survives_a_killed_leader_a_paused_node_and_a_broker_restart(tmp_path, images, stack):
     stack.settings |= images | {"COMPOSE": need("docker-compose")}
     scenario = tmp_path / "scenario.toml"
-    scenario.write_text(f"[stop]\nperiods = 20\n{FIELD}")
+    scenario.write_text(f"[stop]\nperiods = 25\n{FIELD}")
     stack.make("up", NODES=12, SCENARIO=scenario, PACE=1)
     wait_for(lambda: "period 1 " in stack.log(), "the first period")
     docker("pause", stack.orchestrator)  # So that the leader is still the leader when it dies.
@@ -202,10 +202,10 @@ def test_a_run_survives_a_killed_leader_a_paused_node_and_a_broker_restart(tmp_p
     docker("unpause", hosts[sleeper])
     assert docker("wait", hosts[sleeper]) == "0"
     docker("restart", f"{stack.name}-broker")
-    assert len(list(RunFolder(stack.out).periods())) < 20, "the restart came after the run"
+    assert len(RunFolder(stack.out).periods) < 25, "the restart came after the run"
     assert stack.node_statuses() == {0: 11, 137: 1}
     assert crashed(stack.out) == {leader, sleeper}
-    assert len(list(RunFolder(stack.out).periods())) == 20
+    assert len(RunFolder(stack.out).periods) == 25
     cli("replay", stack.out, "--engine", "memory", "--out", tmp_path / "again")
     assert_same_csv_files(stack.out, tmp_path / "again")
 
