@@ -1,9 +1,18 @@
 """A layout from the command line: looked at, run, replayed and run again."""
 
 import csv
+import json
 import os
+import urllib.request
 
+from prometheus_client.parser import text_string_to_metric_families
+
+from peconet.deployment.deploy import deploy
+from peconet.engines.engine import hosting_for
 from peconet.runs.folder import RunFolder
+from peconet.runs.runner import execute
+from peconet.scenario.files import load_scenario
+from peconet.watch.prometheus import Exporter
 from support import ROOT, assert_same_csv_files, cli
 
 NAMES = ["=1+1", "007", "<script>alert(1)</script>", 'a "b", c', "'quoted", "#5", "Łódź", "-2"]
@@ -54,6 +63,20 @@ def test_a_run_folder_needs_neither_the_layout_nor_its_options(tmp_path):
     wider = "--set", "sensors.sensing_range_m=6", "--periods", 1, "--out", tmp_path / "wider"
     cli("run", first / "scenario.toml", *QUICK, *wider)
     assert {s.sensing_range_m for s in RunFolder(tmp_path / "wider").deployment.sites} == {6}
+
+
+def test_names_stay_text_in_metric_labels(tmp_path):
+    names = [*NAMES, 'x"} 1 #', "back\\"]
+    file = tmp_path / "motes.json"
+    file.write_text(json.dumps([{"name": name, "x": k, "y": 0} for k, name in enumerate(names)]))
+    deployment = deploy(load_scenario(None, {"sensors.layout": file, "stop.periods": 1}))
+    with Exporter(deployment, "127.0.0.1", 0) as exporter:
+        execute(deployment, tmp_path / "run", hosting_for("memory"), exporter)
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(exporter.url, timeout=60) as page:
+            families = list(text_string_to_metric_families(page.read().decode()))
+    labels = [sample.labels for family in families for sample in family.samples]
+    assert {label["name"] for label in labels if "sensor" in label and "name" in label} == {*names}
 
 
 def test_both_engines_agree_on_a_layout(tmp_path):

@@ -130,6 +130,11 @@ def test_json_names_keep_their_spelling_and_rows_their_lines():
         read(text % '{"x": true, "y": 4}')
 
 
+def test_json_keys_match_in_any_case_and_may_differ_only_in_it():
+    text = '[{"x": 1, "y": 2, "name": "a", "NAME": "A"}, {"X": 3, " Y": 4, "Name": "b"}]'
+    assert placed(text) == [("a", 1, 2), ("b", 3, 4)]
+
+
 def test_geojson_is_longitude_then_latitude_and_only_points():
     text = json.loads(geojson([(10, 60), (10.001, 60)]))
     text["features"].append({"type": "Feature", "geometry": {"type": "Polygon"}})

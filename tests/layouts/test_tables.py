@@ -104,6 +104,14 @@ def test_a_reading_that_could_be_wrong_is_stated(content, note):
     assert note in " ".join(read(content).notes)
 
 
+@pytest.mark.parametrize(
+    "content", ["a,1\nb,2,3\nc,4,5", "a,1,1\nname,x,y\nb,2,3", "#a,1,1\nb,2,3"]
+)
+def test_a_skipped_row_that_may_be_a_sensor_is_warned_of(content):
+    [warning] = read(content).skips(harmless=False)
+    assert warning.startswith("line 1: ")
+
+
 def test_a_code_page_applies_only_to_a_file_that_is_not_unicode():
     for encoding in "cp1250", "utf-8":
         assert placed("name,x,y\nŁódź,1,2".encode(encoding), encoding="cp1250") == [("Łódź", 1, 2)]

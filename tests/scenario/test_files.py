@@ -96,6 +96,7 @@ def test_a_layout_is_found_beside_its_scenario_even_with_backslashes(tmp_path):
         ("clock.cpu=fast", "choose from counted, free, measured"),
         ("layout.encoding=zlib", "must name a code page"),
         ("expect.periods=3", "such as expect.periods.min"),
+        ("expect.periods={}", "expect.periods: give min, max or both"),
         ("fault=[{kind='crush'}]", "fault[1]: unknown kind 'crush'; did you mean crash?"),
         ("radio..loss=1", "is not a key"),
         ("radio.loss", "KEY=VALUE"),

@@ -30,7 +30,8 @@ def find_header(table: Table, wanted: str | None) -> None:
         if start and _width(head[start - 1].cells) >= width:
             table.header = head[start - 1].cells
     for row in head[: start - bool(table.header)]:
-        table.skip(row.line, ABOVE_THE_TABLE)
+        doubt = ", though it holds numbers" * any(map(is_number, row.cells))
+        table.skip(row.line, ABOVE_THE_TABLE + doubt)
     del table.rows[:start]
 
 
@@ -149,8 +150,8 @@ def _by_content(table: Table) -> Roles:
     if len(numeric) == 3 and _counts(columns[numeric[0]]) and len(set(columns[numeric[2]])) > 1:
         text.append(numeric.pop(0))  # With a constant third column, it might be x along a line.
     if len(numeric) != 2:
-        example = ",".join(["name", "x", "y", *"-" * (width - 3)][-width:])
-        other = ",".join(["x", "y", *"-" * (width - 2)])
+        example = ",".join(["name", "x", "y", *"-" * min(width - 3, 5)][-width:])
+        other = ",".join(["x", "y", *"-" * min(width - 2, 6)])
         raise BadInputError(
             f"its {width} columns have no header, so {table.line_word} {rows[0].line} "
             f"({listed(rows[0].cells)}) can be read in several ways. Say what each holds, as in "

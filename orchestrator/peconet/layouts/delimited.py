@@ -18,7 +18,7 @@ _COMMENT = re.compile(r"\s*+(?:#++|%++|//)")
 _EXCEL_HINT = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*\n', re.IGNORECASE)
 # A unit in brackets stays with its heading, as in: x (m) y (m).
 _SPACED_CELL = re.compile(r'"([^"]*+)"|(?<=\s)(?:#|//).*+|(\S++(?: [(\[]\w++[)\]])?)')
-_SAMPLE_CHARACTERS = 1 << 20
+_SAMPLE_CHARACTERS, _SAMPLE_RECORDS = 1 << 20, 10_000
 
 
 def read_delimited(text: str, wanted: str | None) -> Table:
@@ -52,8 +52,8 @@ def _fit(sample: str, separator: str, wanted: str | None) -> tuple[bool, int, bo
     """How much like a table of positions this separator makes the sample look."""
     rows: list[Row] = []
     with suppress(BadInputError):
-        records = (row for row, is_comment in _records(sample, separator) if not is_comment)
-        rows.extend(itertools.islice(records, HEAD_ROWS))
+        records = itertools.islice(_records(sample, separator), _SAMPLE_RECORDS)
+        rows.extend(itertools.islice((row for row, comment in records if not comment), HEAD_ROWS))
     header = next((row.cells for row in rows if is_header(row.cells, wanted)), None)
     widths = [len(row.cells) for row in rows if _could_be_sensor(row.cells, bool(header))]
     even = widths.count(len(header)) if header else max(map(widths.count, widths), default=0)

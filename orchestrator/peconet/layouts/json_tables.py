@@ -9,11 +9,10 @@ from peconet.layouts.columns import find_header
 from peconet.layouts.headings import name_column, names_positions
 from peconet.layouts.json_text import Document, parse_json
 from peconet.layouts.table import HEAD_ROWS, Table, refuse_too_many
-from peconet.scenario.limits import MOST_CELLS, MOST_COLUMNS
+from peconet.scenario.limits import MOST_CELLS, MOST_COLUMNS, MOST_JSON_LISTS
 from peconet.text import quoted
 from peconet_broker.errors import BadInputError
 
-_MOST_TABLES = 100
 _FIRST, _SECOND = "geometry.1", "geometry.2"
 _AS_DEGREES, _AS_METRES = f"lon={_FIRST},lat={_SECOND}", f"x={_FIRST},y={_SECOND}"
 _CRS_IN_DEGREES = re.compile(r"(?:CRS:?84|\b(?:4326|4258|4269|4283|4979))$")
@@ -24,9 +23,13 @@ Record = tuple[int, dict[str, str]]  # With its line.
 
 def read_json(text: str, wanted: str | None) -> list[Table]:
     document = parse_json(text)
-    tables = list(itertools.islice(_tables(document, document.root, "", wanted), _MOST_TABLES + 1))
-    if len(tables) > _MOST_TABLES:
-        raise BadInputError(f"it holds over {_MOST_TABLES} lists: keep only that of the sensors")
+    tables = list(
+        itertools.islice(_tables(document, document.root, "", wanted), MOST_JSON_LISTS + 1)
+    )
+    if len(tables) > MOST_JSON_LISTS:
+        raise BadInputError(
+            f"it is over the limit of {MOST_JSON_LISTS} lists: keep only that of the sensors"
+        )
     return tables
 
 
@@ -116,15 +119,16 @@ def _filled(table: Table, records: Iterable[Record]) -> Table:
     places: dict[str, int] = {}  # Keys that differ only in case or spaces are one column.
     table.header = []
     for line, record in records:
-        cells = [""] * len(places)
+        cells, filled = [""] * len(places), set[int]()
         for key, cell in record.items():
             place = places.setdefault(key.strip().casefold(), len(places))
+            if place in filled:  # Unless one object has both.
+                place = places.setdefault(f"\0{key}", len(places))
+            filled.add(place)
             if place == len(cells):
                 table.header.append(key.strip())
                 cells.append("")
-            if cells[place] and cell:
-                raise BadInputError(f"line {line} has the key {quoted(key)} twice: rename one")
-            cells[place] = cells[place] or cell
+            cells[place] = cell
         if len(places) > MOST_COLUMNS or len(places) * len(table.rows) > MOST_CELLS:
             raise BadInputError(
                 f"it is over the limit of {MOST_COLUMNS:,} keys or {MOST_CELLS:,} values: "

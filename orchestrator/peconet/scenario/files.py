@@ -13,7 +13,7 @@ import msgspec
 import tomli_w
 
 from peconet.scenario.limits import MOST_SCENARIO_BYTES, MOST_SCENARIO_DEPTH
-from peconet.scenario.schema import Scenario
+from peconet.scenario.schema import Bounds, Scenario
 from peconet.scenario.validate import refuse_malformed, validated
 from peconet.text import quoted, read_text
 from peconet_broker.errors import BadInputError
@@ -52,6 +52,9 @@ def load_scenario(
     for key, value in settings.items():
         _put(data, key, value)
     _refuse_misplaced(data)
+    if isinstance(expected := data.get("expect"), dict):  # msgspec would not say which is wrong.
+        for result, bounds in expected.items():
+            validated(bounds, Bounds, f"expect.{result}")
     scenario = validated(data, Scenario)
     keys = dict(scenario.protocol)
     name = _protocol_name(keys.pop("name", "peco"))

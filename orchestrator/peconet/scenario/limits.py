@@ -8,6 +8,7 @@ MOST_LAYOUT_DEPTH = 64
 MOST_LINES = 5_000_000
 MOST_CELLS = 10_000_000  # Or JSON values.
 MOST_COLUMNS = 1_000
+MOST_JSON_LISTS = 100  # That could each be the sensors.
 MOST_PATTERN_MATCHES = 10_000_000  # An .ini file's nodes times its wildcard positions.
 LONGEST_NAME = 200
 
