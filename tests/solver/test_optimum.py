@@ -197,9 +197,17 @@ def test_a_large_program_gets_fewer_nodes():
     assert node_rows // rows == 20 * 700**2 // rows**2 < 10
 
 
+def test_when_the_simplex_is_cut_short_the_greedy_cover_stands_and_nothing_is_proved(monkeypatch):
+    monkeypatch.setattr(scip, "_ROOT_ITERATIONS_TIMES_ROWS", 100_000)
+    program, live = wide_program(90, 1), (1 << 90) - 1
+    cover = solve_exactly(program, live, 20)
+    assert (cover.chosen, cover.gap) == (solve_greedy(program, live).chosen, 1)
+
+
 def test_a_solve_does_not_depend_on_those_before_it():
     """The process keeps one SCIP, and the engines solve the same programs in different orders."""
     cases = [(wide_program(35, seed), (1 << 35) - 1, 1 + 7 * seed) for seed in range(6)]
+    cases.insert(3, (wide_program(75, 1), (1 << 75) - 1, 1))
     cases += [(*random_case(seed)[:2], NODES) for seed in range(30)]
     alone = []
     for case in cases:

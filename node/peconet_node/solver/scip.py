@@ -15,8 +15,9 @@ from peconet_node.solver.small import SmallForm, small_form
 _COUNTED_S = (3.2e-4, 7.2e-7, 1.7e-5, 1.4e-8, 1.3e-6)
 
 # A node's time grows about as the square of the rows. Beyond this many the node limit shrinks to
-# match, so that the search of any subregion takes seconds and not hours.
+# match, and the simplex is limited too, since one linear program could otherwise take hours.
 _MANY_ROWS = 700
+_ROOT_ITERATIONS_TIMES_ROWS = 150_000_000  # About ten seconds.
 
 # On programs this small and well scaled, all that is switched off costs more than it saves.
 _SETTINGS = {
@@ -25,7 +26,6 @@ _SETTINGS = {
     "constraints/linear/propfreq": -1,
     "display/verblevel": 0,
     "lp/presolving": False,
-    "lp/pricing": "d",
     "lp/scaling": 0,
     "memory/treegrowinit": 64,
     "misc/calcintegral": False,
@@ -77,7 +77,7 @@ def search(program: Program, live: int, nodes: int) -> tuple[int, float | None, 
         model = _model()
         model.freeProb()
         model.createProbBasic()
-        model.setParam("limits/nodes", max(1, nodes * _MANY_ROWS**2 // max(_MANY_ROWS, rows) ** 2))
+        model.setParams(_effort(rows, nodes))
         switches = _build(model, form, program.level)
         model.optimizeNogil()
         status, chosen = model.getStatus(), 0
@@ -90,6 +90,18 @@ def search(program: Program, live: int, nodes: int) -> tuple[int, float | None, 
         iterations, searched = model.getNLPIterations(), model.getNNodes()
     entries = sum(row.members.bit_count() for row in program.rows)
     return chosen, bound, (1, entries, rows, iterations * rows, searched * rows)
+
+
+def _effort(rows: int, nodes: int) -> dict[str, int | str]:
+    if rows <= _MANY_ROWS:
+        return {"limits/nodes": nodes, "lp/rootiterlim": -1, "lp/iterlim": -1, "lp/pricing": "d"}
+    iterations = min(_ROOT_ITERATIONS_TIMES_ROWS * max(1, nodes // 1000) // rows, 2**31 - 1)
+    return {
+        "limits/nodes": max(1, nodes * _MANY_ROWS**2 // rows**2),
+        "lp/rootiterlim": iterations,
+        "lp/iterlim": iterations // 10,
+        "lp/pricing": "s",  # Steepest edge needs far fewer, dearer iterations.
+    }
 
 
 def _build(model: Model, form: SmallForm, level: int) -> dict[int, Any]:
