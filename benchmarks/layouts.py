@@ -5,6 +5,7 @@ and memory is the peak of Python's allocations, NumPy's included.
 """
 
 import json
+import logging
 import math
 import random
 import tempfile
@@ -110,6 +111,7 @@ def _growth(what: str, count: int, small: tuple[float, float], big: tuple[float,
 
 def measure() -> list[Figure]:
     figures = []
+    logging.getLogger("peconet").setLevel(logging.ERROR)  # Every run says what it chose.
     with tempfile.TemporaryDirectory() as folder:
         for suffix in _WRITERS:
             counts = [_USUAL, 10 * _USUAL, 100 * _USUAL][: 3 if suffix == "csv" else 2]

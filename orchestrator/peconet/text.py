@@ -34,7 +34,9 @@ def read_text(path: Path, what: str, most_bytes: int) -> str:
 def read_bytes(path: Path, what: str, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            raw = file.read(most_bytes + 1)
+            raw = bytearray()  # In pieces: one read would reserve the whole limit.
+            while len(raw) <= most_bytes and (piece := file.read(1 << 16)):
+                raw += piece
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise BadInputError(f"cannot read the {what} {path}: {cause}. Check the path") from None
@@ -43,7 +45,7 @@ def read_bytes(path: Path, what: str, most_bytes: int) -> bytes:
             f"the {what} {path} is over the limit of {most_bytes >> 20} MiB: "
             "check that it is the right file, and remove what a run does not need"
         )
-    return raw
+    return bytes(raw)
 
 
 def decode(raw: bytes, code_page: str | None = None) -> Decoded:
