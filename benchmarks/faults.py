@@ -1,6 +1,7 @@
 """Every figure of docs/faults.md. CPU cost is counted, so the figures do not depend on the load."""
 
 import argparse
+import itertools
 import os
 import statistics
 import sys
@@ -84,13 +85,15 @@ def spread(values: Iterable[float], form: str = ".1f") -> str:
 def loss(map_: Map, networks: int) -> Iterable[str]:
     yield "| Loss | Lifetime 50 | With recovery | Periods at 90 % | With recovery |"
     yield "|---|---|---|---|---|"
+    grid = itertools.product(LOSSES_PCT, (False, True), range(1, networks + 1))
+    results = map_(
+        run, [{"radio.loss": pct / 100, "protocol.recovery": r, "seed": s} for pct, r, s in grid]
+    )
     means = {}
     for pct in LOSSES_PCT:
         summaries = {}
         for recovery in False, True:
-            lossy = {"radio.loss": pct / 100, "protocol.recovery": recovery}
-            results = map_(run, [lossy | {"seed": seed + 1} for seed in range(networks)])
-            summaries[recovery] = [one.summary for one in results]
+            summaries[recovery] = [next(results).summary for _ in range(networks)]
             means[pct, recovery] = statistics.mean(s["lifetime_50"] for s in summaries[recovery])
         cells = [
             spread(summary[metric] for summary in summaries[recovery])

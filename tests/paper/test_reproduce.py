@@ -91,6 +91,7 @@ def test_tables_take_each_cell_from_the_right_runs(shrunk):
     [row] = [row for row in costs.rows if row[:2] == ["Lifetime 50", "free"]]
     assert shows(row[-1], "own1-200-free", "lifetime_50", 1) and row[-1].endswith("(#6)")
     assert costs.header[-1] == "awake (yours)" and "use clock.cpu counted" in costs.note
+    assert costs.note.count("the ranking") == 3
 
 
 def test_the_report_has_figures_5_to_9_and_the_markdown(shrunk):

@@ -34,9 +34,9 @@ def test_it_opens_and_reports(stored, rows):
             assert (stored / "figures" / f"{name}.{kind}").read_bytes().startswith(start)
 
 
-def test_it_resumes(stored, tiny, rows):
-    done = cli("sweep", tiny, "--protocol", "peco,gaf", "--seeds", 2, "--out", stored)
-    assert "of which 3 are done" in done.stderr
+def test_it_resumes(stored, sweep, rows, capsys):
+    sweep(stored, "peco,gaf")
+    assert "of which 3 are done" in capsys.readouterr().err
     assert {row["status"] for row in rows(stored / "runs.csv")} == {"finished"}
     for file in STORED.glob("runs/*/*/*"):
         assert (stored / file.relative_to(STORED)).read_bytes() == file.read_bytes()

@@ -1,12 +1,13 @@
 """What the paper claims in words, each as checks for the rule in `verdicts.py`."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from peconet.paper.design import CRASH_PERIOD, CRASH_SHARE, ROTA, alpha_variant
 from peconet.paper.published import ALPHA, ALPHAS, NAMES, SIZE, SIZES
 from peconet.paper.results import Reproduction, Runs
-from peconet.paper.verdicts import COVERAGE_POINTS, HELD, Check
+from peconet.paper.verdicts import COVERAGE_POINTS, FAILED, HELD, UNDECIDED, Check
 from peconet.sweeps.statistics import Estimate, estimate, paired
 
 _ABOUT_TWICE = 1.5, 2.5
@@ -21,12 +22,13 @@ class Claim(NamedTuple):
         known = [check for check in self.checks if check.found]
         if not known:
             return "no data"
-        worst = min(known, key=lambda check: check.margin)
+        worst = min(known, key=lambda check: (check.verdict != FAILED, check.margin))
         assert worst.found is not None
         if len(self.checks) == 1:
             return worst.found.text(2) + worst.where
-        held = sum(check.verdict == HELD for check in self.checks)
-        return f"{held} of {len(self.checks)} checks held. Worst: {worst.found.text()}{worst.where}"
+        counts = Counter(check.verdict for check in self.checks)
+        tally = ", ".join(f"{counts[v]} {v}" for v in (HELD, UNDECIDED, FAILED) if counts[v])
+        return f"Checks: {tally}. Worst: {worst.found.text()}{worst.where}"
 
 
 def claims_of(results: Reproduction) -> Iterator[Claim]:

@@ -146,26 +146,33 @@ def _cpu_costs(results: Reproduction) -> Table:
     found = results.alike([(line, variant) for line in lines for variant in variants.values()])
     rows, said = [], []
     for metric in _RANKED:
-        rankings = set()
+        compared = []
         for mode, variant in variants.items():
             means = [mean_of(found[line, variant].values(), metric.name) for line in lines]
-            rows.append([metric.heading, mode, *(cell(mean, metric.digits) for mean in means)])
+            cells = [cell(mean, metric.digits) for mean in means]
             if len(known := [mean.mean for mean in means if mean]) == len(lines):
-                sign = 1 if metric is m.ENERGY else -1
-                ranks = [1 + sum(sign * other < sign * one for other in known) for one in known]
-                rankings.add(tuple(ranks))
-                rows[-1][2:] = [f"{t} (#{r})" for t, r in zip(rows[-1][2:], ranks, strict=True)]
-        if rankings and len(variants) > 1:
-            name = "energy" if metric is m.ENERGY else metric.heading
-            said.append(f"by {name} {'stays the same' if len(rankings) == 1 else 'changes'}")
+                compared.append(known)
+                cells = [f"{c} (#{r})" for c, r in zip(cells, _ranks(metric, known), strict=True)]
+            rows.append([metric.heading, mode, *cells])
+        if len(compared) > 1:
+            same = len({_ranks(metric, known) for known in compared}) == 1
+            moved = max(max(means) - min(means) for means in zip(*compared, strict=True))
+            said.append(
+                f" {metric.heading}: the ranking {'stays the same' if same else 'changes'}, "
+                f"and a mean moves by at most {moved:.1f}."
+            )
     note = (
         f"The other tables use clock.cpu {results.cpu}. All cells here are on the same "
         f"{_networks(found.values())} of {p.SIZE} sensors, with the rank of the mean after #."
     )
-    if said:
-        note += f" From one cost to another, the ranking {'; '.join(said)}."
     header = ["Measure", "clock.cpu", *(results.lines[line] for line in lines)]
-    return Table("The cost of computing", note, header, rows, 2)
+    return Table("The cost of computing", note + "".join(said), header, rows, 2)
+
+
+def _ranks(metric: Metric, means: Sequence[float]) -> tuple[int, ...]:
+    """The longest lifetime, or the least energy, is first."""
+    sign = 1 if metric is m.ENERGY else -1
+    return tuple(1 + sum(sign * other < sign * one for other in means) for one in means)
 
 
 def _cells(runs: Runs, metrics: Sequence[Metric]) -> list[str]:
