@@ -76,6 +76,10 @@ class _Client(aiomqtt.Client):
         if paho.want_write() and (connection := paho.socket()):
             self._loop.add_writer(connection.fileno(), paho.loop_write)
 
+    def _on_socket_register_write(self, *_: object, **__: object) -> None:
+        """aiomqtt would watch the socket a turn later, and print a traceback if it has closed."""
+        self._loop.call_soon_threadsafe(self.flush)
+
     async def _misc_loop(self) -> None:
         """Keeps the connection alive. aiomqtt wakes every second, a whole core at 2000 nodes."""
         while not self._client.loop_misc():

@@ -1,5 +1,6 @@
 """Getting in to a user's broker, and keeping others out of the private one."""
 
+import asyncio
 import os
 import subprocess
 
@@ -8,6 +9,7 @@ import pytest
 import trustme
 
 from live import SMALL, Mosquitto, free_port, private_broker
+from peconet_broker.link import Link
 from support import cli, need, wait_for
 
 SECRET = "corr3ct hörse"
@@ -88,3 +90,18 @@ def test_the_private_broker_admits_only_its_own_password(kind, monkeypatch):
         assert not admitted(address, None, None)
         assert not admitted(address, address.user, "guess")
         assert admitted(address, address.user, address.password)
+
+
+def test_a_socket_that_closes_with_a_write_waiting_is_no_error(caplog):
+    async def close_in_mid_write(address):
+        link = Link(address, "guest", ["peconet/x"], lambda *_: None)
+        connecting = asyncio.create_task(link.keep_connected())
+        await link.up.wait()
+        link._client._client.subscribe("peconet/y")  # Written in the loop's next turn.
+        link._client.close_socket()
+        await asyncio.sleep(0)
+        connecting.cancel()
+
+    with private_broker() as broker:
+        asyncio.run(close_in_mid_write(broker.address))
+    assert not caplog.records
