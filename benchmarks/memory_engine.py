@@ -3,6 +3,7 @@
 import multiprocessing
 import time
 from concurrent.futures import ProcessPoolExecutor
+from statistics import fmean
 
 import psutil
 from figures import Figure, table
@@ -66,12 +67,13 @@ def _in_fresh_process(settings):
 
 
 def _scale():
-    each = {}
-    for sensors in 2000, 20_000:
+    each = {2000: [], 20_000: []}
+    # Equal work at each size, and the large run in the middle, since a machine's speed drifts.
+    for sensors in [*[2000] * 5, 20_000, *[2000] * 5]:
         total_s, grown_mb, _ = _in_fresh_process(at_paper_density(sensors) | {"stop.periods": 10})
-        each[sensors] = 1e3 * total_s / sensors, 1e3 * max(grown_mb) / sensors
+        each[sensors].append((1e3 * total_s / sensors, 1e3 * max(grown_mb) / sensors))
     for k, (what, unit) in enumerate([("time", "ms"), ("memory", "kB")]):
-        small, large = each[2000][k], each[20_000][k]
+        small, large = (fmean(cost[k] for cost in costs) for costs in each.values())
         yield Figure(
             f"20,000 sensors in memory, 10 periods: {what} a sensor",
             f"{large:.1f} {unit}",

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
+from peconet_node.collector import collector_paused
 from peconet_node.mote import Job
 
 _REMEMBERED_FOR_EACH_SENSOR = 4
@@ -36,9 +37,10 @@ class Processor:
             # A first call also pays for page faults and lazy imports, which no mote would.
             self._warm.add(code)
             job.function(*job.arguments)
-        before_ns = time.thread_time_ns()
-        result = job.function(*job.arguments)
-        outcome = Outcome(result, time.thread_time_ns() - before_ns)
+        with collector_paused():  # Or one sensor would pay for tidying the whole process.
+            before_ns = time.thread_time_ns()
+            result = job.function(*job.arguments)
+            outcome = Outcome(result, time.thread_time_ns() - before_ns)
         if len(self._recent) >= self._most:
             del self._recent[next(iter(self._recent))]
         self._recent[job.function, job.arguments] = outcome

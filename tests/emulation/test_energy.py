@@ -1,6 +1,7 @@
 """The ledger, against sums worked out by hand."""
 
 import csv
+import gc
 from decimal import Decimal
 
 import pytest
@@ -10,6 +11,8 @@ from hypothesis import strategies as st
 import peconet
 from peconet.emulation.battery import Battery
 from peconet.runs.folder import RunFolder
+from peconet_node.mote import Job
+from peconet_node.processor import Processor
 
 PARTS = "com_j", "listen_j", "compute_j", "active_j", "sleep_j"
 
@@ -71,6 +74,17 @@ def test_measured_cost_is_the_recorded_cpu_time_times_the_mips_ratio(tmp_path):
     host_s = sum(sum(times_ns) for _, _, times_ns in trace.cpu_ns) / 1e9
     assert len(trace.cpu_ns) == 16
     assert row.compute_j == pytest.approx(host_s * 17665 / 12 * 26.83e-3, rel=1e-4)
+
+
+def test_no_sensor_pays_for_a_garbage_collection():
+    def collections_while_allocating():
+        before = gc.get_stats()[0]["collections"]
+        kept = [[] for _ in range(10 * gc.get_threshold()[0])]
+        return kept and gc.get_stats()[0]["collections"] - before
+
+    assert collections_while_allocating() > 0
+    assert Processor(1, rehearse=False).run(Job(collections_while_allocating, (), 0)).result == 0
+    assert gc.isenabled()
 
 
 def test_a_sensor_that_runs_flat_while_sensing_still_counts(tmp_path):

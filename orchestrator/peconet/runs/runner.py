@@ -26,6 +26,7 @@ from peconet.scenario.validate import nearest
 from peconet.watch.watcher import Watcher
 from peconet_broker import VERSION
 from peconet_broker.errors import BadInputError
+from peconet_node.collector import collector_paused
 
 
 def execute(
@@ -124,7 +125,8 @@ def _periods(
     """Each period, and whether the stop rule makes it the last."""
     clock, stop = Clock(deployment, engine), deployment.scenario.stop
     for trace in given:
-        period = clock.run_period(trace)
+        with collector_paused():  # With many sensors, it would walk them all several times.
+            period = clock.run_period(trace)
         last = period.period >= (stop.periods or MOST_PERIODS) or (
             stop.periods is None
             and period.coverage_pct < stop.coverage_pct
