@@ -126,4 +126,4 @@ def _mark_published(axes: Axes, x: float, values: Mapping[str, float]) -> None:
         if line in values:
             axes.plot(x, values[line], **style.line_style(look) | hollow)
     if values:
-        axes.plot([], [], label="Published", **{"marker": "o", "color": style.BLACK} | hollow)
+        axes.plot([], [], label="Published", marker="o", color=style.BLACK, **hollow)

@@ -81,7 +81,8 @@ class _Table:
             on[sensor] -= spared
             depth[points] -= spared
             covered -= alone * spared
-        return on[:, covered >= goal]
+        met: NDArray[np.int16] = on[:, covered >= goal]
+        return met
 
 
 def schedule(
