@@ -81,8 +81,7 @@ class _Table:
             on[sensor] -= spared
             depth[points] -= spared
             covered -= alone * spared
-        met: NDArray[np.int16] = on[:, covered >= goal]
-        return met
+        return on[:, covered >= goal]
 
 
 def schedule(
@@ -102,7 +101,7 @@ def schedule(
         return Schedule(((),) * MOST_SHIFTS, (1, 0, 0, 0))
 
     def affordable(periods: int) -> NDArray[np.int64]:
-        return np.clip(np.array(turns) - upkeep * periods, 0, periods).astype(np.int64)
+        return np.asarray(np.clip(np.array(turns) - upkeep * periods, 0, periods), dtype=np.int64)
 
     def impossible(periods: int) -> bool:
         supply = np.bincount(prints.points, affordable(periods)[prints.sensors])
