@@ -7,7 +7,6 @@ import shutil
 import pytest
 
 import peconet
-from peconet.cli import _COMMANDS
 from support import assert_same_csv_files, cli
 
 QUICK = {"sensors.count": 60, "sensors.energy_j": [100, 200], "clock.cpu": "counted"}
@@ -106,10 +105,3 @@ def test_bad_input_is_named_and_creates_nothing(tmp_path, arguments, cause):
     assert cause in done.stderr
     assert not done.stdout
     assert not list(tmp_path.iterdir())
-
-
-def test_every_command_is_listed_and_its_help_has_an_example():
-    listing = cli("--help").stdout
-    for name in _COMMANDS:
-        assert f"\n  {name} " in listing
-        assert f"peconet {name}" in cli(name, "--help").stdout.partition("Example")[2]

@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Run the PeCO paper's evaluation, and print our figures beside the published ones.
 
-    It is sized for 20 minutes on 2 cores. Repeat the command to resume it. A claim that does not
+    It takes about 20 minutes on 2 cores. Repeat the command to resume it. A claim that does not
     hold is a result, so it leaves the exit status at 0.
 
     Example: peconet reproduce --quick --out sweeps/paper
