@@ -1,6 +1,6 @@
 """Every figure of docs/rota.md. Run it alone, since sensors are charged their measured CPU time.
 
-python benchmarks/rota.py          # The tables, in about three minutes on two cores.
+python benchmarks/rota.py          # The tables, in about five minutes on two cores.
 python benchmarks/rota.py --fit    # The prices of Rota's work under clock.cpu = "counted".
 """
 

@@ -1,0 +1,44 @@
+"""Names that users' programs rely on. Add to these lists, and never take away."""
+
+import inspect
+import re
+
+import pytest
+
+import peconet
+from support import cli
+
+FLAGS = {
+    "run": "nodes seed protocol layout periods set out engine broker password-file ca-file pool "
+    "join-timeout broker-timeout pace metrics-port metrics-host linger",
+    "inject": "",
+    "check": "",
+    "replay": "out engine protocol",
+    "report": "period",
+    "chaos": "schedules kinds nodes seed protocol layout periods set out",
+    "sweep": "vary protocol seeds nodes layout periods set out jobs scheduler",
+    "reproduce": "quick networks cpu protocol out jobs scheduler",
+    "bound": "target nodes seed layout set",
+    "layout": "scenario set",
+    "node": "broker password-file ca-file pool protocol patience",
+}
+API = "Mote Params PeconetError Protocol Results __version__ open_run run"
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_a_command_keeps_its_flags_and_its_help_has_an_example(command):
+    text, _, options = cli(command, "--help").stdout.partition("Options:")
+    assert f"peconet {command}" in text.partition("Example:")[2]
+    assert set(FLAGS[command].split()) <= set(re.findall(r"^  --([a-z-]+)", options, re.MULTILINE))
+
+
+def test_every_command_is_promised():
+    listed = cli("--help").stdout.partition("Commands:")[2]
+    assert re.findall(r"^  (\w+) ", listed, re.MULTILINE) == list(FLAGS)
+
+
+def test_the_python_api_keeps_its_names():
+    assert peconet.__all__ == API.split()
+    assert all(getattr(peconet, name) for name in peconet.__all__)
+    keywords = {"settings", "protocol", "engine", "out", "broker", "ca_file", "pool"}
+    inspect.signature(peconet.run).bind("scenario.toml", **dict.fromkeys(keywords))
