@@ -44,6 +44,11 @@ def _scale():
         "at most 1.5×",
         large_ms <= 1.5 * small_ms,
     )
+    ours, theirs = (
+        ", ".join(f"{role} {ms:.2f}" for role, ms in run.cpu_ms.items()) for run in (large, small)
+    )
+    what = "2000 processes: CPU for a sensor and period, after the first"
+    yield Figure(what, f"{ours} ms", f"200 processes: {theirs} ms", "")
 
 
 def _whole_runs():

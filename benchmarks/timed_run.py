@@ -56,8 +56,23 @@ class TimedRun(Watcher):
         self.info_deliveries += period.heard.get("info", 0)
         self.resident_mb.append(psutil.Process().memory_info().rss / 1e6)
         assert not health.lost_nodes, "a node was lost, so this run is not comparable"
+        if self._weigh_nodes and period.period == 1:
+            self._first_cpu_s = _others_cpu_s() | {"orchestrator": time.process_time()}
         if self._weigh_nodes and period.period == self.deployment.scenario.stop.periods:
-            # The nodes and their warm parent, which all show the parent's command line.
-            family = psutil.Process().children(recursive=True)
-            nodes = [child for child in family if "nursery" in child.cmdline()[-1]]
-            self.node_mb = sum(node.memory_full_info().pss for node in nodes) / 1e6 / health.nodes
+            cpu_s = {"orchestrator": time.process_time()} | _others_cpu_s()
+            steps = health.nodes * (period.period - 1)
+            self.cpu_ms = {k: 1e3 * (s - self._first_cpu_s[k]) / steps for k, s in cpu_s.items()}
+            pss = sum(node.memory_full_info().pss for node in _family()["nodes"])
+            self.node_mb = pss / 1e6 / health.nodes
+
+
+def _family():
+    """The nodes include their warm parent, whose command line they all show."""
+    family = {"broker": [], "nodes": []}
+    for child in psutil.Process().children(recursive=True):
+        family["nodes" if "nursery" in child.cmdline()[-1] else "broker"].append(child)
+    return family
+
+
+def _others_cpu_s():
+    return {role: sum(sum(p.cpu_times()[:2]) for p in group) for role, group in _family().items()}
