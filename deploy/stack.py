@@ -61,7 +61,7 @@ def up(
     chosen = o.scenario_from(scenario, settings, nodes=nodes, **flags)  # type: ignore[arg-type]
     deployment = deploy(chosen)
     check_request(deployment, hosting_for("external", "mqtt://broker"))
-    out = out or Path("runs", f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}")
+    out = out or Path("runs", o.new_name())
     refuse_existing(out)
     count, info = len(deployment.sites), engine_info()
     if swarm:

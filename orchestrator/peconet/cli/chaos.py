@@ -1,7 +1,6 @@
 """`peconet chaos`: a search for faults that break a scenario's expectations."""
 
 import os
-import secrets
 import shlex
 import sys
 import time
@@ -53,7 +52,7 @@ def command(
     Example: peconet chaos --nodes 100 --periods 8 --set expect.two_leaders.max=0 --out split.toml
     """
     drawn_kinds = _kinds(kinds)
-    out = out or Path("runs", f"chaos-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}.toml")
+    out = out or Path("runs", f"chaos-{o.new_name()}.toml")
     _check_out(out)
     given = o.scenario_from(
         scenario,

@@ -1,5 +1,7 @@
 """The options that several commands share."""
 
+import secrets
+import time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,6 +27,11 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key, such as radio.loss=0.1."),
 ]
+
+
+def new_name() -> str:
+    """For output that the user did not name."""
+    return f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
 
 
 def scenario_from(

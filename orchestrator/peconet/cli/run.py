@@ -1,6 +1,5 @@
 """`peconet run`: the main job."""
 
-import secrets
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -75,7 +74,7 @@ def command(
         join_timeout_s=join_timeout,
         broker_timeout_s=broker_timeout,
     )
-    out = out or Path("runs", f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}")
+    out = out or Path("runs", o.new_name())
     with ExitStack() as serving:
         with Terminal(deployment) as terminal:
             watchers: list[Watcher] = [terminal]

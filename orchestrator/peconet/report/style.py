@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette.
 BLUE, VERMILION, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
-ORANGE, SKY, YELLOW, BLACK = "#e69f00", "#56b4e9", "#f0e442", "#000000"
+ORANGE, SKY, BLACK = "#e69f00", "#56b4e9", "#000000"
 GREY = "#6b7280"
 
 COLUMN_IN, PAGE_IN = 3.5, 7.2  # The widths of a journal's column and page.
