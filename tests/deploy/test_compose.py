@@ -80,7 +80,7 @@ class Stack:
     def __init__(self, folder):
         self.name, self.out = f"test-{secrets.token_hex(4)}", folder / "a run"
         self.settings = {"STACK": self.name, "GRAFANA_PORT": "0", "PROMETHEUS_PORT": "0"}
-        self.settings["OUT"] = str(self.out)
+        self.settings |= {"OUT": str(self.out), "ARGS": ""}  # Not those of `make test`.
         self.orchestrator = f"{self.name}-orchestrator"
 
     def make(self, target, succeeds=True, **settings):
