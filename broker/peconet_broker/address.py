@@ -75,7 +75,7 @@ def _read_password(path: Path | None) -> str | None:
     try:
         raw = path.read_bytes()
         utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return raw.decode("utf-16" if utf16 else "utf-8-sig").rstrip("\r\n")
+        return raw.decode("utf-16" if utf16 else "utf-8-sig").partition("\n")[0].rstrip("\r")
     except OSError as error:
         raise BadInputError(f"cannot read the password file {path}: {error.strerror}") from None
     except UnicodeError:

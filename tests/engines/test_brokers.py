@@ -32,7 +32,7 @@ def guarded(tmp_path_factory):
 @pytest.mark.parametrize("source", ["environment", "file"])
 def test_tls_and_a_password_that_is_never_stored(guarded, tmp_path, source):
     url, ca_file = guarded
-    (tmp_path / "secret").write_bytes(f"\ufeff{SECRET}\r\n".encode())
+    (tmp_path / "secret").write_bytes(f"\ufeff{SECRET}\r\n  \r\n".encode())
     options = ("--password-file", tmp_path / "secret") if source == "file" else ()
     env = os.environ | ({} if options else {"PECONET_BROKER_PASSWORD": SECRET})
     out = tmp_path / "run"

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import statistics
 
@@ -46,6 +47,13 @@ def test_the_means_are_of_the_rows_and_are_printed(swept, rows):
     assert given == pytest.approx([mean - half, mean, mean + half], abs=1e-4)
     assert f"{mean:.1f} ± {half:.1f}" in done.stdout and "Differences from peco" in done.stdout
     assert "12/12 runs" in done.stderr and "12/12" not in done.stdout
+
+
+def test_an_ascii_terminal_still_gets_the_means(tiny, tmp_path):
+    done = cli(
+        "sweep", tiny, "--seeds", 2, cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert " \\xb1 " in done.stdout
 
 
 def test_the_report_stands_alone(swept):

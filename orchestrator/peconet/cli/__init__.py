@@ -1,6 +1,7 @@
 """The `peconet` command. Each subcommand is a module here, with a function `command`."""
 
 import importlib
+import io
 import os
 import signal
 import sys
@@ -22,6 +23,8 @@ Example: peconet run --nodes 100 --out runs/first
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Before anything imports NumPy.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A locale may lack ± or a letter of a name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _dispatch(sys.argv[1:])
     except PeconetError as error:

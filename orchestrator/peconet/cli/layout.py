@@ -1,6 +1,5 @@
 """`peconet layout`: how a file of positions is understood, without running anything."""
 
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
@@ -51,8 +50,7 @@ def command(
 
 def _show(label: str, *lines: str) -> None:
     for number, line in enumerate(lines):
-        safe = line.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding)
-        print(f"{'' if number else label:<10}{safe}")
+        print(f"{'' if number else label:<10}{line}")
 
 
 def _span(values: Iterable[float]) -> str:
