@@ -14,3 +14,37 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")  # Playwright's event loop must be gone before other tests run.
+def browser():
+    from support import missing, need  # Only now that its asserts are registered for rewriting.
+
+    program = need("chromium")
+    try:
+        from playwright.sync_api import sync_playwright
+    except ImportError:
+        missing("playwright is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a file offline. Any request, error or dialog fails the test."""
+    context, trouble = browser.new_context(offline=True), []
+    context.set_default_timeout(120_000)
+
+    def open_(file, width):
+        url = file.as_uri()
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 900})
+        page.on("request", lambda request: request.url == url or trouble.append(request.url))
+        for event in "console", "pageerror", "dialog":
+            page.on(event, lambda what: trouble.append(what))
+        page.goto(url)
+        return page
+
+    yield open_
+    context.close()
+    assert not trouble

@@ -1,4 +1,4 @@
-"""Real runs, each made once, and a real browser."""
+"""Real runs, each made once."""
 
 import shutil
 
@@ -7,7 +7,6 @@ import pytest
 import peconet
 from peconet.report.run_page import write_report
 from peconet.runs.folder import RunFolder
-from support import missing, need
 
 SMALL = {"width_m": 25.0, "height_m": 12.5, "subregions": [2, 2]}
 SCENARIOS = {
@@ -63,33 +62,7 @@ def run(originals, tmp_path):
     return copy
 
 
-@pytest.fixture(scope="module")  # Playwright's event loop must be gone before other tests run.
-def browser():
-    program = need("chromium")
-    try:
-        from playwright.sync_api import sync_playwright
-    except ImportError:
-        missing("playwright is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
 @pytest.fixture
-def visit(browser):
-    """Writes a folder's page and opens it. Any request, error or dialog fails the test."""
-    context, trouble = browser.new_context(offline=True), []
-    context.set_default_timeout(120_000)
-
-    def open_page(folder, width=1280):
-        url = write_report(RunFolder(folder)).as_uri()
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 900})
-        page.on("request", lambda request: request.url == url or trouble.append(request.url))
-        for event in "console", "pageerror", "dialog":
-            page.on(event, lambda what: trouble.append(what))
-        page.goto(url)
-        return page
-
-    yield open_page
-    context.close()
-    assert not trouble
+def visit(open_page):
+    """Writes a folder's page and opens it."""
+    return lambda folder, width=1280: open_page(write_report(RunFolder(folder)), width)

@@ -4,10 +4,9 @@ import re
 import statistics
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import peconet
-from support import assert_same_csv_files, cli, need
+from support import assert_same_csv_files, cli
 
 
 @pytest.fixture(scope="module")
@@ -62,17 +61,10 @@ def test_the_report_stands_alone(swept):
     assert not re.search(r'(?:src|href)="(?!#|data:)', text)
 
 
-def test_the_report_loads_offline_and_fits_a_phone(swept):
-    program, url, trouble = need("chromium"), (swept[0] / "report.html").as_uri(), []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
-        page = browser.new_page(offline=True, viewport={"width": 400, "height": 800})
-        page.on("request", lambda request: request.url == url or trouble.append(request.url))
-        page.on("console", lambda message: trouble.append(message.text))
-        page.goto(url, timeout=120_000)
-        assert page.get_by_role("img", name="Lifetime 50 (periods)").bounding_box()["width"] > 300
-        assert page.evaluate("document.documentElement.scrollWidth") <= 400
-    assert not trouble
+def test_the_report_loads_offline_and_fits_a_phone(swept, open_page):
+    page = open_page(swept[0] / "report.html", width=400)
+    assert page.get_by_role("img", name="Lifetime 50 (periods)").bounding_box()["width"] > 300
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
 
 
 def test_a_run_of_a_sweep_replays_into_a_whole_folder(swept, tiny, tmp_path):
